@@ -1,0 +1,1 @@
+"""Types, events, units, specs and errors that every other package shares."""
