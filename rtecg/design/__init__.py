@@ -1,0 +1,1 @@
+"""Filter design: Hz and seconds in, coefficients out. Pure functions."""

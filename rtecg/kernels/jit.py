@@ -1,0 +1,118 @@
+"""Compiling kernels, caching them, and calling them without numba's dispatcher."""
+
+import hashlib
+import inspect
+import logging
+import threading
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from types import FunctionType
+from typing import Any, Generic, TypeVar, cast
+
+import numba
+import numpy as np
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+log = logging.getLogger(__name__)
+
+# Without numba's runtime (`_nrt`) a kernel that allocates does not compile, and arrays are passed
+# without reference counting, which makes a call several times cheaper.
+_FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_INLINE_FLAGS: dict[str, Any] = _FLAGS | {"forceinline": True, "no_cpython_wrapper": True}
+# Lets sums be reordered into vector lanes. NaN and infinity keep their meaning.
+_REORDER = {"reassoc", "contract"}
+_BLOCK = np.empty((2, 2))
+
+
+def inline(function: F) -> F:
+    """A piece of a kernel: compiled into each kernel that calls it."""
+    return cast(F, numba.njit(**_INLINE_FLAGS)(function))
+
+
+class Kernel(Generic[F]):
+    """A function `f(state, ...)` that is compiled when it is first bound to a state."""
+
+    def __init__(self, function: F, fastmath: set[str] | bool) -> None:
+        self.function = function
+        self._fastmath = fastmath
+        self._compiled: dict[tuple[Any, ...], Any] = {}
+        self._lock = threading.Lock()
+
+    def bind(self, state: Any, *examples: Any) -> Callable[..., Any]:
+        """The compiled function with its first argument fixed.
+
+        The other arguments must be of the types of `examples`; by default there is one, a C-contiguous
+        float64 block. Nothing checks this: the dispatcher's check costs more than a sample's work, and
+        without it nothing can start a compilation while samples flow.
+        """
+        signature = tuple(numba.typeof(value) for value in (state, *(examples or [_BLOCK])))
+        with self._lock:
+            if signature not in self._compiled:
+                self._compiled[signature] = self._compile(signature)
+        return partial(self._compiled[signature].overloads[signature].entry_point, state)
+
+    def _compile(self, signature: tuple[Any, ...]) -> Any:
+        function = self._named_for(signature)
+        jit = partial(numba.njit, fastmath=self._fastmath, **_FLAGS)
+        try:
+            dispatcher = jit(cache=True)(function)
+            if not any(Path(str(dispatcher.stats.cache_path)).glob(f"*{function.__qualname__}*.nbi")):
+                log.info("compiling %s, for the first start only", function.__name__)
+            try:
+                dispatcher.compile(signature)
+            except numba.core.errors.NumbaError:
+                raise
+            except Exception:  # a damaged cache file can raise nearly anything
+                dispatcher.recompile()  # empties this function's cache
+                dispatcher.compile(signature)
+        except (OSError, RuntimeError):  # there is nowhere to keep a cache
+            dispatcher = jit()(function)
+            dispatcher.compile(signature)
+        return dispatcher
+
+    def _named_for(self, signature: tuple[Any, ...]) -> Any:
+        """A copy of the function whose name, and so its cache file, belongs to this signature and source.
+
+        numba watches only a function's own file, not those of the pieces that it calls; and two
+        processes that add different signatures to one cache index can mix them up.
+        """
+        original = cast(FunctionType, self.function)
+        constants = [cell.cell_contents for cell in original.__closure__ or ()]
+        key = repr((signature, constants, _digest_of(Path(inspect.getfile(original)))))
+        copy = FunctionType(original.__code__, original.__globals__, closure=original.__closure__)
+        copy.__qualname__ = f"{original.__name__}_{hashlib.sha256(key.encode()).hexdigest()[:12]}"
+        return copy
+
+
+@cache
+def _digest_of(source: Path) -> str:
+    """A hash of a kernel's file and of every file of this package that it names, directly or not."""
+    folder, digest, queue = Path(__file__).parent, hashlib.sha256(), [source]
+    for path in queue:
+        text = path.read_bytes()
+        digest.update(text)
+        for line in text.decode().splitlines():
+            if line.startswith("from rtecg.kernels"):
+                parts = line.split()[1].split(".")[2:]
+                module = folder.joinpath(*parts)
+                module = module / "__init__.py" if module.is_dir() else module.with_suffix(".py")
+                if module not in queue:
+                    queue.append(module)
+    return digest.hexdigest()
+
+
+def kernel(function: F) -> Kernel[F]:
+    return Kernel(function, fastmath=False)
+
+
+def reordering_kernel(function: F) -> Kernel[F]:
+    """A kernel whose sums may be reordered and fused, so that they can use vector instructions."""
+    return Kernel(function, fastmath=_REORDER)
+
+
+def record(**fields: Any) -> np.dtype[Any]:
+    """A dtype for state with names: `record(count=int, level=float, last=(float, 3))`."""
+    layout = [(name, *kind) if isinstance(kind, tuple) else (name, kind) for name, kind in fields.items()]
+    return np.dtype(layout, align=True)

@@ -1,0 +1,92 @@
+"""Recursive filters: the base of every cascade of biquads, and the Butterworth stages."""
+
+import math
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from rtecg.core.options import option
+from rtecg.core.stream import Array, Samples, StreamInfo
+from rtecg.design import iir
+from rtecg.kernels.biquad import Cascade, cascade
+from rtecg.kernels.steps import remove_steps, steps_state
+from rtecg.stages.base import LONG_GAP_S, Flow, Stage
+
+MAX_ORDER = 16
+
+Start = Literal["settled", "zero"]
+START_HELP = "settled on the first sample, or the textbook filter from zero state"
+
+
+def bind_cascade(sos: Array, info: StreamInfo, start: Start) -> list[Callable[[Samples], int]]:
+    """The in-place kernels that, called in order, run `sos` on a stream."""
+    sos = np.array(sos, np.float64, order="C")
+    long_gap = math.ceil(LONG_GAP_S * info.fs)
+    state = Cascade(
+        sos=sos,
+        settled=iir.settled_state(sos),
+        z=np.zeros((info.width, len(sos), 2)),
+        missed=np.full(info.width, long_gap),
+        long_gap=long_gap,
+    )
+    if start == "zero":
+        state.settled[:] = 0
+    elif abs(iir.dc_gain(sos)) < 1e-6:  # with no gain at DC, removing a step is the same as settling on it
+        return [remove_steps.bind(steps_state(info.fs, info.millivolts)), cascade.bind(state)]
+    return [cascade.bind(state)]
+
+
+class Biquads(Stage):
+    """A fixed filter made of second-order sections."""
+
+    start: Start = option(START_HELP, "settled")
+
+    def sections(self, fs: float) -> Array:
+        raise NotImplementedError
+
+    def setup(self, info: StreamInfo) -> StreamInfo:
+        self._kernels = bind_cascade(self.sections(info.fs), info, self.start)
+        return info
+
+    def process(self, x: Samples, flow: Flow) -> Samples:
+        for run in self._kernels:
+            run(x)
+        return x
+
+
+class Highpass(Biquads):
+    """Butterworth high-pass. Above about 0.7 Hz it flattens P, ST and T."""
+
+    name = "highpass"
+    examples = ("highpass:0.5", "highpass:5,order=3,start=zero")
+    hz: float = option("the -3 dB corner in Hz", main=True, gt=0)
+    order: int = option("the order", 2, ge=1, le=MAX_ORDER)
+
+    def sections(self, fs: float) -> Array:
+        return iir.highpass(self.hz, self.order, fs)
+
+
+class Lowpass(Biquads):
+    """Butterworth low-pass."""
+
+    name = "lowpass"
+    examples = ("lowpass:40,order=4",)
+    hz: float = option("the -3 dB corner in Hz", main=True, gt=0)
+    order: int = option("the order", 2, ge=1, le=MAX_ORDER)
+
+    def sections(self, fs: float) -> Array:
+        return iir.lowpass(self.hz, self.order, fs)
+
+
+class Bandpass(Biquads):
+    """Butterworth band-pass."""
+
+    name = "bandpass"
+    examples = ("bandpass:low=5,high=15",)
+    low: float = option("the lower -3 dB corner in Hz", gt=0)
+    high: float = option("the upper -3 dB corner in Hz", gt=0)
+    order: int = option("the order of each edge, as in SciPy", 2, ge=1, le=MAX_ORDER)
+
+    def sections(self, fs: float) -> Array:
+        return iir.bandpass(self.low, self.high, self.order, fs)

@@ -1,0 +1,190 @@
+"""A chain of stages that blocks of samples are pushed through."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtecg.core.errors import InputError, unknown
+from rtecg.core.events import Event, Gap
+from rtecg.core.spec import Spec
+from rtecg.core.stream import Block, Samples, StreamInfo
+from rtecg.kernels.admit import LARGEST, admit
+from rtecg.stages import STAGES, stage
+from rtecg.stages.base import BY_DECISION, Flow, Stage, Timebase
+from rtecg.stages.gaps import GapTracker
+from rtecg.stages.presets import PRESETS
+
+Stages = str | Stage | Iterable[str | Stage]
+
+_FLOAT64 = np.dtype(np.float64)
+
+
+class Pipeline:
+    """Stages in order, with their state.
+
+    `stages` is a preset, a spec, or a list of presets, specs and stage objects. `channels` is a count
+    or a list of labels, and `unit` is one unit or one per channel.
+    """
+
+    def __init__(
+        self,
+        stages: Stages = "monitor",
+        fs: float | None = None,
+        channels: int | Sequence[str] = 1,
+        unit: str | Sequence[str] = "mV",
+    ) -> None:
+        if fs is None:
+            raise InputError("a pipeline needs the sample rate; give fs in Hz")
+        self._assemble(stages, StreamInfo.of(fs, channels, unit))
+
+    @classmethod
+    def _for_stream(cls, stages: Stages, info: StreamInfo) -> "Pipeline":
+        pipeline = cls.__new__(cls)
+        pipeline._assemble(stages, info)
+        return pipeline
+
+    def _assemble(self, stages: Stages, info: StreamInfo) -> None:
+        self.input = info
+        self._width = info.width
+        self._admit = admit.bind(LARGEST)
+        self._start(parse_stages(stages))
+
+    def _start(self, items: Iterable[Stage | str]) -> None:
+        """Set up each stage for what reaches it. A preset is expanded for the rate at its place."""
+        info, timebase, stages = self.input, Timebase(self.input.fs), []
+        for item in items:
+            for each in [item] if isinstance(item, Stage) else map(stage, PRESETS[item].specs(info.fs)):
+                each.timebase = timebase
+                info, fs_in = each.setup(info), info.fs
+                timebase = timebase.after(each.delay, fs_in, info.fs)
+                stages.append(each)
+        self.output = info
+        self.delay = timebase.delay  # seconds by which the output lags
+        self._use(stages)
+        self._flow = Flow()
+        self._gaps = GapTracker(self.input)
+        self._ended = False
+
+    def _use(self, stages: list[Stage]) -> None:
+        self.stages = tuple(stages)
+        self._steps = tuple(each.process for each in stages)
+
+    def reset(self) -> None:
+        """Forget everything, to start another recording."""
+        self._start(self.stages)
+
+    def process(self, x: ArrayLike, events: Iterable[Event] = ()) -> Block:
+        """Push samples, shape (n,) or (n, channels), with any `events` that the source itself reports."""
+        y = x.copy() if type(x) is np.ndarray and x.dtype is _FLOAT64 else _as_floats(x)
+        if y.ndim == 1 and self._width == 1:
+            y = y[:, None]
+        elif y.ndim != 2 or y.shape[1] != self._width:
+            y = self._reshaped(y)
+        if self._ended:
+            raise InputError("this pipeline was flushed; call reset() to start another recording")
+        flow = self._flow
+        found = flow.events = []
+        start = flow.end
+        flow.end = start + len(y)
+        if events:
+            self._take(events)
+        if self._admit(y) or self._gaps.open:
+            found += self._gaps.track(y, start)
+        for step in self._steps:
+            y = step(y, flow)
+        if len(found) > 1:
+            found.sort(key=BY_DECISION)
+        return Block(y, found)
+
+    def flush(self) -> Block:
+        """End the recording: the samples that `delay` held back, and the events still pending."""
+        flow, tail = self._flow, None
+        flow.events = []
+        if flow.end and not self._ended:
+            flow.events += self._gaps.finish(flow.end)
+            tail = np.empty((0, self._width))
+            for each in self.stages:
+                tail = each.process(tail, flow)
+                if (held := each.flush(flow)) is not None:
+                    tail = np.concatenate([tail, held])
+        self._ended = True
+        samples = np.empty((0, self.output.width)) if tail is None else tail
+        return Block(samples, sorted(flow.events, key=BY_DECISION))
+
+    def __getitem__(self, name: str) -> Any:
+        """The first stage with this name: `pipeline["lms"].weights`."""
+        for each in self.stages:
+            if each.label == name:
+                return each
+        raise unknown("stage in this pipeline:", name, [each.label for each in self.stages])
+
+    def __repr__(self) -> str:
+        return f"Pipeline({[each.spec for each in self.stages]}, fs={self.input.fs:g})"
+
+    def _take(self, events: Iterable[Event]) -> None:
+        for event in events:
+            if isinstance(event, Gap):
+                self._gaps.explain(event)
+            else:
+                self._flow.events.append(event)
+
+    def _reshaped(self, y: Samples) -> Samples:
+        width = self._width
+        if y.shape == (0,) or (y.ndim == 0 and width == 1):
+            return y.reshape(-1, width)
+        if y.ndim == 2 and len(y) == width:
+            remedy = "it looks like (channels, time), so pass its transpose"
+        elif y.ndim == 1 and len(y) == width:
+            remedy = f"for one sample of each channel, reshape it to (1, {width})"
+        else:
+            remedy = "give Pipeline the right channels, or select columns"
+        raise InputError(f"expected samples of shape (time, {width}) but got {y.shape}; {remedy}")
+
+    def _restyle(self, new: "Pipeline") -> None:
+        """Go on with the stages of `new`. Those that both pipelines start with keep their state."""
+        kept = 0
+        for mine, theirs in zip(self.stages, new.stages, strict=False):
+            if mine.spec != theirs.spec:
+                break
+            kept += 1
+        self._use([*self.stages[:kept], *new.stages[kept:]])
+
+
+def parse_stages(stages: Stages) -> list[Stage | str]:
+    """Stage objects, and the names of presets, which cannot be expanded until the rate is known."""
+    items = stages if isinstance(stages, Iterable) and not isinstance(stages, str) else [stages]
+    parsed = [_parse(item) for item in items]
+    objects = [id(item) for item in parsed if isinstance(item, Stage)]
+    if len(set(objects)) < len(objects):
+        raise InputError("one stage object appears twice, and would share its state; make one for each place")
+    return parsed
+
+
+def _parse(item: object) -> Stage | str:
+    if isinstance(item, Stage):
+        return item
+    if not isinstance(item, str):
+        raise InputError(f"{item!r} is no stage; give a preset, a spec such as 'lowpass:40', or a Stage")
+    name = Spec.parse(item).name
+    if name in PRESETS:
+        if item.strip() != name:
+            raise InputError(f"the preset {name!r} takes no options; list its stages instead")
+        return name
+    if name not in STAGES:
+        raise unknown("stage or preset", name, [*STAGES.names(), *PRESETS])
+    return stage(item)
+
+
+def _as_floats(x: Any) -> Samples:
+    """A C-contiguous float64 copy of any real array or list; masked values and None become NaN."""
+    try:
+        array = np.asanyarray(x)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"they are {array.dtype}")
+        if type(array) is not np.ndarray and np.ma.isMaskedArray(array):
+            array = np.ma.filled(array.astype(np.float64), np.nan)
+        return np.array(array, np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"samples must be real numbers, in rows of equal length ({error})") from None

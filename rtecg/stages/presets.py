@@ -1,0 +1,41 @@
+"""Named chains of stages, fitted to the sample rate."""
+
+from dataclasses import dataclass
+
+from rtecg.core.errors import warn
+
+_HIGHEST_CORNER = 0.45  # of the rate
+_LOWEST_FS_FOR_MAINS = 125.0
+
+
+@dataclass(frozen=True)
+class Preset:
+    help: str
+    band: tuple[float, float] | None = None  # of the display filters, in Hz; None: no stages at all
+    highpass_order: int = 2
+    lowpass_order: int = 2
+
+    def specs(self, fs: float) -> list[str]:
+        """Analysis stands before the display filters, so the rate does not depend on how the trace looks."""
+        if self.band is None:
+            return []
+        low, high = self.band
+        specs = ["anf:50", "beats", "rate"]
+        if fs < _LOWEST_FS_FOR_MAINS:
+            warn(f"hum is not removed below {_LOWEST_FS_FOR_MAINS:g} Hz, and the sample rate is {fs:g} Hz")
+            specs.remove("anf:50")
+        if high >= fs / 2:
+            lowered = float(f"{_HIGHEST_CORNER * fs:.4g}")
+            warn(f"the {high:g} Hz low-pass is lowered to {lowered:g} Hz to fit a sample rate of {fs:g} Hz")
+            high = lowered
+        return [
+            *specs,
+            f"highpass:{low:g},order={self.highpass_order}",
+            f"lowpass:{high:g},order={self.lowpass_order}",
+        ]
+
+
+PRESETS = {
+    "raw": Preset("The signal as it came, with no analysis."),
+    "monitor": Preset("Hum removed, beats and rate, 0.5-40 Hz. The default.", (0.5, 40)),
+}
