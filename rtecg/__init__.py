@@ -1,0 +1,74 @@
+"""rtecg: a real-time streaming ECG engine. Not a medical device.
+
+The names exported here are the public interface. They load on first use, so that importing the
+package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rtecg.core.errors import Error, InputError, RunError, SignalWarning
+from rtecg.core.version import __version__
+
+if TYPE_CHECKING:
+    from rtecg.api import Recording, read, run, stream
+    from rtecg.core.events import Event
+    from rtecg.core.options import option
+    from rtecg.core.stream import Block, StreamInfo
+    from rtecg.engine.sink import Frame, Sink, SinkContext
+    from rtecg.engine.source import Chunk, Source
+    from rtecg.engine.statistics import Summary
+    from rtecg.stages import stage
+    from rtecg.stages.base import Flow, Stage
+    from rtecg.stages.pipeline import Pipeline
+
+_MODULES = {
+    "api": ("Recording", "read", "run", "stream"),
+    "core.events": ("Event",),
+    "core.options": ("option",),
+    "core.stream": ("Block", "StreamInfo"),
+    "engine.sink": ("Frame", "Sink", "SinkContext"),
+    "engine.source": ("Chunk", "Source"),
+    "engine.statistics": ("Summary",),
+    "stages": ("stage",),
+    "stages.base": ("Flow", "Stage"),
+    "stages.pipeline": ("Pipeline",),
+}
+
+__all__ = [
+    "Block",
+    "Chunk",
+    "Error",
+    "Event",
+    "Flow",
+    "Frame",
+    "InputError",
+    "Pipeline",
+    "Recording",
+    "RunError",
+    "SignalWarning",
+    "Sink",
+    "SinkContext",
+    "Source",
+    "Stage",
+    "StreamInfo",
+    "Summary",
+    "__version__",
+    "option",
+    "read",
+    "run",
+    "stage",
+    "stream",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            globals()[name] = value = getattr(import_module(f"rtecg.{module}"), name)
+            return value
+    raise AttributeError(f"module 'rtecg' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from rtecg.cli import main
+
+main()

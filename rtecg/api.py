@@ -1,0 +1,134 @@
+"""Reading, running and streaming, from specs."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from os import PathLike
+from typing import TypedDict, Unpack
+
+import numpy as np
+
+from rtecg.core.errors import InputError
+from rtecg.core.events import Event
+from rtecg.core.stream import Samples
+from rtecg.engine.feed import Feed, filling
+from rtecg.engine.session import Session
+from rtecg.engine.sink import Frame, Sink
+from rtecg.engine.source import Source
+from rtecg.engine.statistics import Summary
+from rtecg.sinks import make_sinks
+from rtecg.sources import make_source
+from rtecg.stages.pipeline import Stages, parse_stages
+
+SourceLike = str | PathLike[str] | Source
+SinkLike = str | PathLike[str] | Sink
+
+
+class SourceOptions(TypedDict, total=False):
+    """The options that every source has. They win over those in its spec."""
+
+    fs: float | None
+    unit: str | None
+    gain: float | None
+    channel: str | int | Sequence[str | int] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A whole signal in memory."""
+
+    samples: Samples  # (time, channels); voltages in mV, missing samples NaN
+    fs: float
+    channels: list[str]
+    units: list[str]
+    events: list[Event]  # what the source itself holds: markers, gaps, contact changes
+
+
+def read(source: SourceLike, *, duration: float | None = None, **options: Unpack[SourceOptions]) -> Recording:
+    """All of a file, or `duration` seconds of any source."""
+    with Feed(make_source(source, **options), duration) as feed:
+        if feed.endless:
+            raise InputError(f"{feed.source.spec} has no end; give a duration in seconds")
+        info, end = feed.info, 0
+        parts, events = [np.empty((0, info.width))], []
+        for chunk in feed:
+            for lost, why in filling(end, chunk.start, info, chunk.reason):
+                parts.append(lost)
+                events += why
+            parts.append(chunk.samples)
+            events += chunk.events
+            end = max(end, chunk.end)
+    return Recording(np.concatenate(parts), info.fs, list(info.channels), list(info.units), events)
+
+
+def make_session(
+    source: SourceLike,
+    stages: Stages = "monitor",
+    to: SinkLike | Iterable[SinkLike] = (),
+    *,
+    duration: float | None = None,
+    realtime: bool = False,
+    overwrite: bool = False,
+    **options: Unpack[SourceOptions],
+) -> Session:
+    """A session that is ready to start. Every spec is checked before the source is opened."""
+    opened, parsed = make_source(source, **options), parse_stages(stages)
+    sinks = make_sinks([to] if isinstance(to, str | PathLike | Sink) else to)
+    return Session(opened, parsed, sinks, duration=duration, realtime=realtime, overwrite=overwrite)
+
+
+def run(
+    source: SourceLike,
+    stages: Stages = "monitor",
+    to: SinkLike | Iterable[SinkLike] = (),
+    *,
+    duration: float | None = None,
+    realtime: bool = False,
+    overwrite: bool = False,
+    **options: Unpack[SourceOptions],
+) -> Summary:
+    """Run a source through stages into sinks, until it ends, `duration` seconds pass, or Ctrl-C."""
+    session = make_session(
+        source, stages, to, duration=duration, realtime=realtime, overwrite=overwrite, **options
+    ).start()
+    try:
+        with suppress(KeyboardInterrupt):
+            while not session.wait(0.1):
+                pass
+    finally:
+        summary = session.finish()
+    return summary
+
+
+@contextmanager
+def stream(
+    source: SourceLike,
+    stages: Stages = "monitor",
+    to: SinkLike | Iterable[SinkLike] = (),
+    *,
+    duration: float | None = None,
+    realtime: bool = False,
+    overwrite: bool = False,
+    **options: Unpack[SourceOptions],
+) -> Iterator[Iterator[Frame]]:
+    """Like `run`, and the blocks are also yours as they are made. Leaving the `with` ends the run."""
+    session = make_session(
+        source, stages, to, duration=duration, realtime=realtime, overwrite=overwrite, **options
+    )
+    reader = session.reader()
+
+    def blocks() -> Iterator[Frame]:
+        for batch in reader.batches():
+            for f in batch:
+                if len(f.samples) or len(f.raw) or f.events:
+                    yield Frame(
+                        f.samples.copy(), list(f.events), f.start, f.raw.copy(), f.raw_start, f.arrived
+                    )
+        session.finish()
+
+    session.start()
+    try:
+        yield blocks()
+    finally:
+        reader.cursor.leave()
+        session.finish()

@@ -1,0 +1,87 @@
+"""How every command meets the terminal: messages, signals and the exit status."""
+
+import json
+import logging
+import math
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+import click
+
+from rtecg.core.errors import Error, InputError, SignalWarning, describe
+
+_STOP_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
+]
+
+
+def say(line: str) -> None:
+    """One line on stderr. Labels and paths come from files, so control characters are made harmless."""
+    print("".join(c if c.isprintable() else " " for c in line), file=sys.stderr, flush=True)
+
+
+def print_json(value: Any) -> None:
+    """One object on stdout, with null for the numbers that JSON cannot hold."""
+    click.echo(json.dumps(_finite(value)))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _finite(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@contextmanager
+def on_stop_signal(action: Callable[[], None]) -> Iterator[None]:
+    """Call `action` on Ctrl-C, SIGTERM or a closed terminal (unless nohup has that ignored)."""
+    wanted = [s for s in _STOP_SIGNALS if s.name != "SIGHUP" or signal.getsignal(s) != signal.SIG_IGN]
+    previous = {number: signal.signal(number, lambda *_: action()) for number in wanted}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+def _interrupt() -> NoReturn:
+    raise KeyboardInterrupt
+
+
+def execute(command: click.Command, name: str) -> NoReturn:
+    """Run a command, and exit: 0 on success or Ctrl-C, 1 on a failure, 2 on bad usage or input."""
+    warnings.simplefilter("always", SignalWarning)
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    for package in ("rtecg", "firmware_sim"):
+        logging.getLogger(package).addHandler(_Notes())
+        logging.getLogger(package).setLevel(logging.INFO)
+    try:
+        with on_stop_signal(_interrupt):
+            sys.exit(command.main(prog_name=name, standalone_mode=False) or 0)
+    except (click.Abort, KeyboardInterrupt):
+        sys.exit(0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(2)
+    except click.UsageError as error:
+        path = error.ctx.command_path if error.ctx else name
+        say(f"error: {error.format_message()} See '{path} --help'.")
+        sys.exit(2)
+    except (Error, OSError, MemoryError) as error:
+        if os.environ.get("RTECG_TRACEBACK"):
+            raise
+        say(f"error: {describe(error)}")
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,105 @@
+"""Options that several commands share, and the configuration file that can hold any of them."""
+
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+from click.core import ParameterSource
+
+from rtecg.core.errors import InputError, describe, unknown
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+        utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))  # as PowerShell writes it
+        return tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{describe(error)}; check the path") from error
+    except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
+        raise InputError(f"{path} is not valid TOML in UTF-8: {error}") from error
+
+
+def _load_config(context: click.Context, _: click.Parameter, path: Path | None) -> None:
+    """Make the file's values the defaults. A key is a long option without its dashes, or an argument."""
+    if path is None:
+        return
+    parameters = {max(p.opts, key=len).lstrip("-"): p for p in context.command.params if p.expose_value}
+    defaults = {}
+    for key, value in read_toml(path).items():
+        parameter = parameters.get(key) or parameters.get(key.replace("_", "-"))
+        if parameter is None:
+            raise unknown(f"key in {path}:", key, parameters)
+        several = parameter.multiple or parameter.nargs == -1
+        items = value if isinstance(value, list) and several else [value]
+        if any(isinstance(item, list | dict) for item in items):
+            raise InputError(f"{path}: {key} must be {'a list of values' if several else 'one value'}")
+        texts = [str(item) for item in items]  # so that they are checked exactly as on the command line
+        defaults[str(parameter.name)] = texts if several else texts[0]
+    context.default_map = defaults
+
+
+def _stack(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    def decorate(function: F) -> F:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+config_option = click.option(
+    "--config",
+    type=click.Path(path_type=Path),
+    callback=_load_config,
+    is_eager=True,
+    expose_value=False,
+    metavar="FILE.toml",
+    help="Take options from this file. The command line wins.",
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
+duration_option = click.option(
+    "--duration", type=float, metavar="S", help="Stop after this many seconds of signal."
+)
+
+# Gives a command the keywords fs, unit, gain and channel, which `rtecg.api` takes as they are.
+source_options = _stack(
+    click.option("--fs", type=float, metavar="HZ", help="The sample rate, if the source does not say."),
+    click.option("--unit", metavar="UNIT", help="The unit of the source's values: V, mV, uV, counts."),
+    click.option("--gain", type=float, metavar="G", help="Divide by this: amplifier gain, or counts per mV."),
+    click.option(
+        "--channel",
+        multiple=True,
+        metavar="LABEL|N",
+        callback=lambda _, __, value: value or None,
+        help="Keep this channel; repeat for more.",
+    ),
+    config_option,
+)
+
+stage_options = _stack(
+    click.option("--preset", metavar="NAME", help="A preset from 'rtecg list'.  [default: monitor]"),
+    click.option("--stage", multiple=True, metavar="SPEC", help="A stage, in place of a preset; repeatable."),
+)
+
+
+def chosen_stages(preset: str | None, stage: tuple[str, ...]) -> list[str]:
+    """What `stage_options` asked for."""
+    if preset and stage:
+        context = click.get_current_context()
+        typed = [
+            key
+            for key in ("preset", "stage")
+            if context.get_parameter_source(key) is ParameterSource.COMMANDLINE
+        ]
+        if len(typed) != 1:
+            raise InputError(
+                f"give a preset or stages, not both; to extend one, use --stage {preset} --stage ..."
+            )
+        return [preset] if typed == ["preset"] else list(stage)
+    return list(stage) or [preset or "monitor"]

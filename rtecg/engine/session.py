@@ -1,0 +1,274 @@
+"""One run: a source, a pipeline and sinks, on their threads.
+
+source thread --ring--> DSP thread --ring--> a thread for each sink that can block
+                                   \\-------> sinks that never block, at once
+"""
+
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack
+from dataclasses import replace
+from datetime import datetime
+from queue import SimpleQueue
+from typing import Any, Self, TypeVar
+
+from rtecg.core.errors import Error, InputError, RunError, describe, warn
+from rtecg.core.events import Marker
+from rtecg.engine.clock import now
+from rtecg.engine.delivery import Delivery, FrameReader, ThreadedDelivery
+from rtecg.engine.feed import CHUNK_VALUES, Feed, paced
+from rtecg.engine.processor import Processor
+from rtecg.engine.ring import Ring
+from rtecg.engine.sink import Frame, Sink, SinkContext
+from rtecg.engine.source import Chunk, Source
+from rtecg.engine.statistics import Summary
+from rtecg.engine.watchdog import Watchdog
+from rtecg.stages.pipeline import Pipeline, Stages
+
+T = TypeVar("T")
+
+RING_S = 60.0  # how far a reader of a live stream may fall behind...
+_RING_VALUES = 8_000_000  # ...unless that is more than this
+_TICK_S = 0.05
+
+
+class Session:
+    """Making one opens the source and compiles the stages; nothing is written until `start`."""
+
+    def __init__(
+        self,
+        source: Source,
+        stages: Stages,
+        sinks: Sequence[Sink] = (),
+        *,
+        duration: float | None = None,
+        realtime: bool = False,
+        overwrite: bool = False,
+    ) -> None:
+        self.feed = Feed(source, duration)
+        info = self.feed.info
+        # A generator with no end would fill the disk as fast as it can.
+        self.live = source.live or realtime or self.feed.endless or any(sink.live for sink in sinks)
+        self._duration, self._overwrite, self._sinks = duration, overwrite, sinks
+        self._started = datetime.now().astimezone()
+        try:
+            self._processor = Processor(Pipeline._for_stream(stages, info), self.live, self._publish)
+            for sink in sinks:
+                sink.check(self.context)
+        except BaseException:
+            source.close()
+            raise
+        self.statistics = self._processor.statistics
+
+        live_rows = min(round(RING_S * info.fs), _RING_VALUES // info.width)
+        rows = max(live_rows if self.live else 2 * CHUNK_VALUES // info.width, 1)
+        self._input: Ring[Chunk] = Ring(rows, patient=not self.live)
+        self._output: Ring[Frame] = Ring(rows, patient=not self.live)
+        self._chunks = self._input.reader()
+        self._deliveries: list[Delivery] = []
+        self._direct: tuple[Delivery, ...] = ()
+        self._requests: SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = SimpleQueue()
+        self._failures: list[tuple[Sink, str]] = []
+        self._error: BaseException | None = None
+        self._stopping = False
+        self._processed, self._done = threading.Event(), threading.Event()
+        self._threads = [
+            threading.Thread(target=self._acquire, name="rtecg source", daemon=True),
+            threading.Thread(target=self._process, name="rtecg dsp", daemon=True),
+        ]
+
+    @property
+    def pipeline(self) -> Pipeline:
+        return self._processor.pipeline
+
+    @property
+    def context(self) -> SinkContext:
+        pipeline = self.pipeline
+        return SinkContext(
+            raw=pipeline.input,
+            clean=pipeline.output,
+            source=self.feed.source.spec,
+            stages=tuple(stage.spec for stage in pipeline.stages),
+            started=self._started,
+            clock=self._processor.clock,
+            live=self.live,
+            overwrite=self._overwrite,
+            _session=self,
+        )
+
+    def reader(self) -> FrameReader:
+        """A reader of the frames from here on. Call it before `start`, or through `call`."""
+        return FrameReader(self._output.reader(), self.context, self._processor.rows, self.statistics.samples)
+
+    def start(self) -> Self:
+        self._started = datetime.now().astimezone()
+        with ExitStack() as undo:
+            undo.callback(self.feed.source.close)
+            # Files come last, so that none is touched if a port or a device turns out to be taken.
+            for sink in sorted(self._sinks, key=lambda sink: not sink.live):
+                sink.open(self.context)
+                undo.callback(sink.close)
+            undo.pop_all()
+        for sink in self._sinks:
+            self._connect(sink)
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def stop(self) -> None:
+        """Ask for the end. What has arrived is still processed and written. Safe in a signal handler."""
+        self._stopping = True
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Has the run ended, with every sink closed?"""
+        return self._done.wait(timeout)
+
+    def finish(self) -> Summary:
+        """Stop, wait for the sinks to close, and raise the error that ended the run, if one did."""
+        self.stop()
+        self.wait()
+        if isinstance(self._error, Error):
+            raise self._error
+        if self._error is not None:
+            raise RunError(f"the run stopped: {describe(self._error)}") from self._error
+        return self.summary()
+
+    def summary(self) -> Summary:
+        statistics, info = self.statistics, self.feed.info
+        return Summary(
+            samples=statistics.samples,
+            fs=info.fs,
+            measured_fs=self._processor.clock.measured_fs,
+            channels=list(info.channels),
+            lost=statistics.lost,
+            beats=statistics.beats,
+            mean_bpm=statistics.mean_bpm,
+            mains_hz=statistics.mains.hz if statistics.mains else None,
+            latency_ms=statistics.latencies.in_ms(),
+            sink_lost={each.sink.spec: each.lost for each in self._deliveries if each.lost},
+            failures=[text for _, text in self._failures],
+        )
+
+    # Control of a running stream. Each blocks briefly; call them from any thread but the DSP thread.
+
+    def call(self, action: Callable[[], T]) -> T:
+        """Run `action` on the DSP thread between two blocks."""
+        result: Future[T] = Future()
+        self._requests.put((action, result))
+        while True:
+            ended = self._processed.is_set()
+            try:
+                result.exception(_TICK_S)
+            except TimeoutError:
+                if ended:
+                    raise RunError("the run has ended") from None
+            else:
+                return result.result()
+
+    def mark(self, text: str) -> None:
+        self.call(lambda: self._processor.announce([Marker(*self._processor.stamp(), text)]))
+
+    def restyle(self, stages: Stages) -> None:
+        """Change the stages. Those that old and new start with, such as the analysis, keep their state."""
+        old, new = self.pipeline, Pipeline._for_stream(stages, self.feed.info)
+        if (new.output, new.delay) != (old.output, old.delay):
+            raise InputError("these stages change the rate or the delay; start a new run to use them")
+        self.call(lambda: old._restyle(new))
+
+    def attach(self, sink: Sink) -> None:
+        sink.check(self.context)
+        sink.open(self.context)
+        try:
+            self.call(lambda: self._connect(sink))
+        except RunError:
+            sink.close()
+            raise
+
+    def detach(self, sink: Sink) -> None:
+        """Give an attached sink what has come so far, and close it."""
+        self.call(lambda: self._disconnect(sink)).finish()
+
+    # The threads.
+
+    def _acquire(self) -> None:
+        try:
+            with self.feed as feed:
+                chunks: Iterable[Chunk] = feed
+                if self.live and not feed.source.live:
+                    chunks = paced(feed, feed.info.fs)
+                for chunk in chunks:
+                    self._input.put(chunk, len(chunk.samples))
+                    if self._stopping:
+                        break
+        except Exception as error:
+            self._error = self._error or error
+        finally:
+            self._input.close()
+
+    def _process(self) -> None:
+        try:
+            self._pump()
+            self._processor.finish()
+        except Exception as error:
+            self._error = self._error or error
+        finally:
+            self._stopping = True
+            self._processed.set()
+            self._input.close()
+            self._output.close()
+            for delivery in self._deliveries:
+                delivery.finish()
+            self._threads[0].join(0.5)
+            self._done.set()
+
+    def _pump(self) -> None:
+        processor, began = self._processor, now()
+        watchdog = Watchdog(self.feed.info.fs, processor.clock, began) if self.live else None
+        while (read := self._chunks.read(_TICK_S)) is not None:
+            chunks, missed = read
+            if watchdog:
+                for name, active in watchdog.check(now(), any(len(chunk.samples) for chunk in chunks)):
+                    processor.alarm(name, active)
+                # `duration` counts samples, but a silent device must not hold the run open.
+                if watchdog.silent and (self._stopping or now() - began > (self._duration or float("inf"))):
+                    break
+            if missed is not None:
+                chunks[0] = replace(chunks[0], events=[*missed, *chunks[0].events], reason="overrun")
+            for chunk in chunks:
+                processor.take(chunk)
+            while not self._requests.empty():
+                action, result = self._requests.get()
+                try:
+                    result.set_result(action())
+                except Exception as error:
+                    result.set_exception(error)
+
+    def _publish(self, frame: Frame, rows: int) -> None:
+        for delivery in self._direct:
+            delivery.write(frame)
+        self._output.put(frame, rows)
+
+    def _connect(self, sink: Sink) -> None:
+        if sink.blocking:
+            self._deliveries.append(ThreadedDelivery(sink, self._sink_failed, self.reader(), self.live))
+        else:
+            self._deliveries.append(Delivery(sink, self._sink_failed))
+            self._direct += (self._deliveries[-1],)
+
+    def _disconnect(self, sink: Sink) -> Delivery:
+        delivery = next(each for each in self._deliveries if each.sink is sink)
+        self._deliveries.remove(delivery)
+        self._direct = tuple(each for each in self._direct if each is not delivery)
+        self._update_sink_alarm()
+        return delivery
+
+    def _sink_failed(self, sink: Sink, error: Exception) -> None:
+        text = f"{sink.spec} failed: {describe(error)}"
+        self._failures.append((sink, text))
+        self._requests.put((self._update_sink_alarm, Future()))
+        warn(text)
+
+    def _update_sink_alarm(self) -> None:
+        attached = [each.sink for each in self._deliveries]
+        self._processor.alarm("sink_failed", any(sink in attached for sink, _ in self._failures))

@@ -1,0 +1,52 @@
+"""Where results go: streams, the monitor and files."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from rtecg.core.errors import InputError, unknown
+from rtecg.core.registry import Registry
+from rtecg.core.spec import Spec
+from rtecg.engine.sink import Sink
+from rtecg.sinks.file import FileSink
+
+# A name that starts with a dot is the extension of a file.
+SINKS: Registry[Sink] = Registry(
+    "sink",
+    {
+        "lsl": "rtecg.sinks.lsl:LslSink",
+        ".csv": "rtecg.sinks.csv:CsvSink",
+        ".jsonl": "rtecg.sinks.jsonl:JsonlSink",
+    },
+)
+
+
+def make_sink(spec: str | os.PathLike[str] | Sink) -> Sink:
+    if isinstance(spec, Sink):
+        return spec
+    if not isinstance(spec, str | os.PathLike):
+        raise InputError(f"{spec!r} is no sink; give a path or a spec such as 'lsl:ECG'")
+    text = os.fspath(spec)
+    name = re.split("[:,]", text)[0].strip()
+    if isinstance(spec, str) and name in SINKS and not name.startswith("."):
+        parsed = Spec.parse(text)
+        return SINKS[name](parsed.value, **parsed.options)
+    parsed = Spec.parse_path(text)
+    path = Path(parsed.value or "").expanduser()
+    if path.suffix.lower() in SINKS:
+        return SINKS[path.suffix.lower()](path, **parsed.options)
+    if path.suffix and not re.match(r"\w\w+:", text):
+        raise unknown(
+            "file type to write", path.suffix, [key for key in SINKS.names() if key.startswith(".")]
+        )
+    raise unknown("sink", name, SINKS.names())
+
+
+def make_sinks(specs: Iterable[str | os.PathLike[str] | Sink]) -> list[Sink]:
+    sinks = [make_sink(spec) for spec in specs]
+    paths = [path.resolve() for sink in sinks if isinstance(sink, FileSink) for path in sink.paths()]
+    for path in paths:
+        if paths.count(path) > 1:
+            raise InputError(f"two sinks would write {path}; give each a file of its own")
+    return sinks

@@ -1,0 +1,31 @@
+"""What every sink that writes a file has in common."""
+
+import os
+from pathlib import Path
+
+from rtecg.core.errors import InputError
+from rtecg.core.options import option
+from rtecg.engine.sink import Sink, SinkContext
+
+
+class FileSink(Sink):
+    path: Path = option("the file", main=True)
+
+    @property
+    def spec(self) -> str:
+        return super().spec.partition(":")[2]
+
+    def paths(self) -> list[Path]:
+        """Every file that this sink makes."""
+        return [self.path]
+
+    def check(self, context: SinkContext) -> None:
+        for path in self.paths():
+            if path.is_dir():
+                raise InputError(f"{path} is a folder; give the name of a file")
+            if path.is_file() and not context.overwrite:
+                raise InputError(f"{path} exists; choose another name, or replace it with --overwrite")
+            if not path.parent.is_dir():
+                raise InputError(f"the folder {path.parent} does not exist; make it, or choose another")
+            if not os.access(path if path.exists() else path.parent, os.W_OK):
+                raise InputError(f"no permission to write {path}; choose another folder")
