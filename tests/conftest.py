@@ -1,0 +1,52 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+HERE = Path(__file__).parent
+
+# Set before any liblsl loads, and inherited by every child process.
+os.environ["LSLAPICFG"] = str(HERE / "lsl_api.cfg")
+if not os.access(os.environ["LSLAPICFG"], os.R_OK):
+    raise RuntimeError("tests/lsl_api.cfg is missing, and liblsl would multicast without it")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(HERE.parent), os.environ.get("PYTHONPATH")]))
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=50,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure")
+
+
+def _forbid_skip(report, config):
+    if report.skipped and config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", f"skipped under --no-skips: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    return _forbid_skip((yield), item.config)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    return _forbid_skip((yield), collector.config)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public recordings; docs/development.md says where they are published."""
+    folder = os.environ.get("RTECG_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("needs the public recordings: set RTECG_DATA")
+    return Path(folder).resolve()
