@@ -16,6 +16,9 @@ SINKS: Registry[Sink] = Registry(
     "sink",
     {
         "lsl": "rtecg.sinks.lsl:LslSink",
+        "monitor": "rtecg.monitor.sink:MonitorSink",
+        "audio": "rtecg.sinks.audio:AudioSink",
+        "average": "rtecg.sinks.average:AverageSink",
         ".csv": "rtecg.sinks.csv:CsvSink",
         ".jsonl": "rtecg.sinks.jsonl:JsonlSink",
     },

@@ -14,6 +14,9 @@ SOURCES: Registry[Source] = Registry(
     "source",
     {
         "synth": "rtecg.sources.synth:Synth",
+        "serial": "rtecg.sources.serial:SerialSource",
+        "audio": "rtecg.sources.audio:AudioSource",
+        "lsl": "rtecg.sources.lsl:LslSource",
     },
 )
 

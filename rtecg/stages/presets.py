@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from rtecg.core.errors import warn
+from rtecg.stages import STAGES
 
+_ANALYSIS = ("quality", "anf:50", "beats", "rate", "hrv", "alarms")
 _HIGHEST_CORNER = 0.45  # of the rate
 _LOWEST_FS_FOR_MAINS = 125.0
 
@@ -20,7 +22,7 @@ class Preset:
         if self.band is None:
             return []
         low, high = self.band
-        specs = ["anf:50", "beats", "rate"]
+        specs = [spec for spec in _ANALYSIS if spec.partition(":")[0] in STAGES]
         if fs < _LOWEST_FS_FOR_MAINS:
             warn(f"hum is not removed below {_LOWEST_FS_FOR_MAINS:g} Hz, and the sample rate is {fs:g} Hz")
             specs.remove("anf:50")
