@@ -61,5 +61,5 @@ def test_a_kernel_that_allocates_does_not_compile():
     def wasteful(gain, x):
         x[0, 0] = gain * np.empty(3)[0]
 
-    with pytest.raises(numba.core.errors.NumbaError, match="NRT"):
+    with pytest.raises(numba.core.errors.NumbaError, match="empty"):
         wasteful.bind(2.0)
