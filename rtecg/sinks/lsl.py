@@ -1,6 +1,5 @@
 """Publishing the signal and its events on the Lab Streaming Layer."""
 
-import socket
 import time
 from typing import Any
 
@@ -12,6 +11,7 @@ from rtecg.core.version import __version__
 from rtecg.engine import liblsl
 from rtecg.engine.clock import now
 from rtecg.engine.sink import Frame, Sink, SinkContext
+from rtecg.sinks.identity import Identity
 
 _UNITS = {"mV": "millivolts"}  # mne-lsl takes any other spelling for volts
 _LINGER_S = 0.25  # liblsl discards what it has not sent when an outlet closes
@@ -35,7 +35,8 @@ class LslSink(Sink):
         self._clock, self._offset = context.clock, liblsl.clock_offset()
         self._stride = context.raw.fs / context.clean.fs
         self._alarms: dict[str, str] = {}
-        identity = f"rtecg/{socket.gethostname()}/{self.stream}"
+        self._identity = Identity(self.stream, context.source)
+        identity = self._identity.text
         self._signal = pylsl.StreamOutlet(self._describe(context, identity))
         name, identity = self.stream + liblsl.EVENTS_SUFFIX, identity + liblsl.EVENTS_SUFFIX
         self._events = pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, 0.0, "string", identity))
@@ -58,7 +59,10 @@ class LslSink(Sink):
         return info
 
     def write(self, frame: Frame) -> None:
-        if rows := len(frame.samples):
+        if (rows := len(frame.samples)) == 1:  # the usual case on a prompt link, and several times quicker
+            moment = self._clock.time(frame.start * self._stride) + self._offset
+            self._signal.push_sample(frame.samples[0].tolist(), moment)
+        elif rows:
             stamps = (
                 self._clock.times(np.arange(frame.start, frame.start + rows) * self._stride) + self._offset
             )
@@ -75,3 +79,4 @@ class LslSink(Sink):
         if self._signal.have_consumers() or self._events.have_consumers():
             time.sleep(_LINGER_S)
         del self._signal, self._events
+        self._identity.release()
