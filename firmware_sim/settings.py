@@ -1,0 +1,49 @@
+"""Everything that can be set. Each option is a keyword of Simulator and a flag of rtecg-sim."""
+
+from typing import Any, Literal
+
+from rtecg.core.options import Component, Several, option
+
+Protocol = Literal["native", "ascii", "cyton", "daisy", "bitalino", "olimex", "spikerbox"]
+
+
+class Settings(Component):
+    name = "rtecg-sim"
+    source: Any = option("any rtecg source", "synth", main=True)
+    channel: Several[str] = option("the source's channels to play, by label or number", ())
+    loop: bool = option("start a recording again at its end", False)
+    duration: float | None = option("stop after this many seconds", None, gt=0)
+    # The amplifier. Sizes are in mV at its input.
+    gain: float | None = option("the amplifier's gain; 500, or the board's own", None, gt=0)
+    highpass: float = option("its first-order lower corner in Hz; 0 for none", 0.26, ge=0)
+    lowpass: float = option("its first-order upper corner in Hz; 0 for none", 226.0, ge=0)
+    offset: float = option("its offset in mV, referred to the input", 0.0)
+    noise: float = option("RMS of its white noise in mV, referred to the input", 0.002, ge=0)
+    common_mode: float = option("peak in mV of a tone on both inputs", 0.0, ge=0)
+    common_mode_hz: float = option("its frequency", 50.0, gt=0)
+    cmrr: float = option("how many dB of it are rejected", 80.0, ge=0)
+    rails: float | None = option("volts from mid-scale at which the output clips; vref / 2", None, gt=0)
+    seed: int = option("the same seed gives the same noise and damage", 0, ge=0)
+    # The board.
+    protocol: Protocol = option("what the board speaks", "native")
+    fs: float | None = option("its sample rate in Hz; 1000, or the board's own", None, ge=1, le=100_000)
+    ppm: float = option("the error of its clock", 0.0, gt=-1e6, le=1e7)
+    bits: int | None = option("its converter's resolution; 16, or the board's own", None, ge=2, le=24)
+    vref: float | None = option("its converter's range in volts; 5, or the board's own", None, gt=0)
+    declared_gain: float | None = option(
+        "the gain that a native board allows for: the true one; 1 gives mV at the converter, 0 counts",
+        None,
+        ge=0,
+    )
+    reference: bool = option("send one amplified channel, and its unamplified input as a second", False)
+    unclocked: bool = option("ascii with no timer, paced by the link, like the stock AD8232 sketch", False)
+    # The link.
+    tcp: int | None = option("listen on this loopback port (0: any) in place of a pty", None, ge=0, le=65535)
+    link: str | None = option("make this symbolic link to the pty, as a stable name", None)
+    baud: int | None = option("send garbage unless the pty is set to this rate", None, gt=0)
+    burst: float = option("deliver every so many seconds, as USB adapters do", 0.0, ge=0, le=10)
+    fault: Several[str] = option(
+        "KIND@SECONDS[:AMOUNT]: lose (frames); delete, insert, corrupt (bytes); "
+        "stall, silence, lead_off, reset, unplug (seconds)",
+        (),
+    )

@@ -1,0 +1,110 @@
+"""What the simulated board is plugged into: a pseudo-terminal, or a loopback TCP port.
+
+Like a real board, it never waits for the host: what does not fit is lost.
+"""
+
+import os
+import random
+import socket
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from rtecg.core.errors import InputError
+
+
+class Tcp:
+    def __init__(self, number: int) -> None:
+        self._number = number
+        self._client: socket.socket | None = None
+        self.plug()
+        self.name = f"socket://127.0.0.1:{self._number}"
+
+    def plug(self) -> None:
+        try:
+            self._server = socket.create_server(("127.0.0.1", self._number))
+        except OSError:
+            raise InputError(f"TCP port {self._number} is taken; give another, or --tcp 0 for any") from None
+        self._server.setblocking(False)
+        self._number = self._server.getsockname()[1]
+
+    def exchange(self, data: bytes) -> bytes:
+        """Send `data`, and return what the host has sent."""
+        heard = b""
+        if self._client:
+            try:
+                with suppress(BlockingIOError):
+                    self._client.send(data)
+                if not (heard := self._client.recv(4096)):
+                    self._hang_up()
+            except BlockingIOError:
+                pass
+            except OSError:
+                self._hang_up()
+        with suppress(BlockingIOError, ConnectionError):
+            client = self._server.accept()[0]
+            if self._client:
+                client.close()  # a port has one owner
+            else:
+                client.setblocking(False)
+                client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                self._client = client
+        return heard
+
+    def _hang_up(self) -> None:
+        if self._client:
+            self._client.close()
+        self._client = None
+
+    def unplug(self) -> None:
+        self._hang_up()
+        self._server.close()
+
+
+if sys.platform != "win32":
+    import termios
+    import tty
+
+    class Pty:
+        def __init__(self, link: Path | None, baud: int | None) -> None:
+            if baud and not hasattr(termios, f"B{baud}"):
+                raise InputError(f"a pty has no rate of {baud} baud; give a standard one, such as 57600")
+            self._link, self._speed = link, baud and getattr(termios, f"B{baud}")
+            self._random = random.Random(0)
+            self.plug()
+
+        def plug(self) -> None:
+            # Our own end of the slave stays open, or the pty would hang up between two hosts.
+            self._master, self._slave = os.openpty()
+            tty.setraw(self._slave)
+            os.set_blocking(self._master, False)
+            self.name = os.ttyname(self._slave)
+            if self._link:
+                try:
+                    if self._link.is_symlink() and not self._link.exists():
+                        self._link.unlink()  # left by a simulator that was killed
+                    elif self._link.is_symlink() and str(self._link.readlink()) == self.name:
+                        self._link.unlink()  # the same, and its pty's name has come round again
+                    self._link.symlink_to(self.name)
+                except OSError as error:
+                    link, self._link = self._link, None
+                    self.unplug()
+                    raise InputError(f"{link}: {error.strerror}; give --link a new name") from None
+                self.name = str(self._link)
+
+        def exchange(self, data: bytes) -> bytes:
+            """Send `data`, and return what the host has sent."""
+            garbled = self._speed and termios.tcgetattr(self._slave)[5] != self._speed
+            with suppress(BlockingIOError):
+                if data:
+                    os.write(self._master, self._random.randbytes(len(data)) if garbled else data)
+            with suppress(BlockingIOError):
+                heard = os.read(self._master, 4096)
+                return b"" if garbled else heard
+            return b""
+
+        def unplug(self) -> None:
+            if self._link:
+                self._link.unlink(missing_ok=True)
+            os.close(self._master)
+            os.close(self._slave)
