@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ _BUCKET_S = 0.5  # one observation is kept per bucket, and the fit is renewed as
 _WINDOW_S = 60.0
 _SHORTEST_FIT_S = 2.0  # over less, jitter hides the rate
 _BREAK_S = 1.2  # after a longer silence the device may have restarted, with a new phase
+_STEP_S, _STEP_BUCKETS = 0.04, 2
 _SLEW_S = 2.0  # timestamps join the fit over this long, so they never jump back
 _JUMP_S = 0.25  # they jump ahead if they are later than this
 _KNOTS = 1200  # ten minutes of the map are kept, for events and sinks that lag
@@ -37,6 +38,7 @@ class SampleClock:
         self._points: deque[tuple[float, float]] = deque(maxlen=round(_WINDOW_S / _BUCKET_S))
         self._earliest: tuple[float, float] | None = None  # the least delayed arrival in this bucket
         self._bucket_end = 0.0
+        self._line = 0.0, 0.0  # a point on the latest fit
         self._last: tuple[int, float] | None = None
         self._map = np.array([-_FAR, 0, _FAR]), np.array([-_FAR / fs, 0, _FAR / fs])
 
@@ -62,21 +64,28 @@ class SampleClock:
         if moment >= self._bucket_end:
             self._points.append(self._earliest)
             self._earliest, self._bucket_end = None, moment + _BUCKET_S
-            self._steer(self._last[0] if self._last else index, self._fit())
+            self._absorb_step()
+            self._line = self._fit()
+            self._steer(self._last[0] if self._last else index, self._line)
         self._last = index, moment
+
+    def _absorb_step(self) -> None:
+        """A pause that no counter shows makes all later arrivals equally late; it is no change of rate."""
+        points, (index, moment) = list(self._points), self._line
+        if self.span >= _SHORTEST_FIT_S:
+            late = [t - moment - (i - index) * self._period for i, t in points[-_STEP_BUCKETS:]]
+            if min(late) > _STEP_S and max(late) - min(late) < _STEP_S / 4:
+                for n, (i, t) in enumerate(points[:-_STEP_BUCKETS]):
+                    self._points[n] = i, t + min(late)
 
     def _fit(self) -> tuple[float, float]:
         """Renew the period; returns a point on the fitted line."""
         self.span = self._points[-1][1] - self._points[0][1]
-        if self.span >= _SHORTEST_FIT_S:
-            middle = (self._points[0][0] + self._points[-1][0]) / 2
-            hull = _lower_hull(self._points)
-            edge = next(i for i in range(1, len(hull)) if hull[i][0] >= middle)
-            (i0, t0), (i1, t1) = hull[edge - 1], hull[edge]
-            if i1 > i0 and t1 > t0:
-                self._period = (t1 - t0) / (i1 - i0)
-                self.measured_fs = 1 / self._period
-                return i0, t0
+        if self.span >= _SHORTEST_FIT_S and self._points[-1][0] > self._points[0][0]:
+            point, period = line_under(self._points)
+            if period > 0:
+                self._period, self.measured_fs = period, 1 / period
+                return point
         return min(self._points, key=lambda point: point[1] - point[0] * self._period)
 
     def _steer(self, fixed: int, point: tuple[float, float]) -> None:
@@ -95,6 +104,15 @@ class SampleClock:
             np.concatenate([indices[keep], [fixed, joined, _FAR]]),
             np.concatenate([times[keep], [here, fitted(joined), fitted(_FAR)]]),
         )
+
+
+def line_under(points: Sequence[tuple[float, float]]) -> tuple[tuple[float, float], float]:
+    """A point on, and the slope of, the line under all (index, time) pairs that lies closest to them."""
+    middle = (points[0][0] + points[-1][0]) / 2
+    hull = _lower_hull(points)
+    edge = next(i for i in range(1, len(hull)) if hull[i][0] >= middle)
+    (i0, t0), (i1, t1) = hull[edge - 1], hull[edge]
+    return (i0, t0), (t1 - t0) / (i1 - i0)
 
 
 def _lower_hull(points: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:

@@ -25,6 +25,7 @@ class _Doubt:
     level: float = math.inf  # the least lateness in it
     since: float = 0.0  # when that level was first seen...
     seen: float = 0.0  # ...and last
+    settled: float = math.inf  # the least, without the first arrivals, which may be from before the loss
     count: int = 0
     total: float = 0.0
 
@@ -32,6 +33,9 @@ class _Doubt:
         forgotten = late > self.level + _STEADY_S and moment - self.seen > _FORGET_S
         if forgotten or late < self.level - _STEADY_S:
             self.level, self.since, self.count, self.total = late, moment, 0, 0.0
+            self.settled = math.inf
+        elif moment - self.since > _SUDDEN_PATIENCE_S / 2:
+            self.settled = min(self.settled, late)
         if late < self.level + _STEADY_S:
             self.level, self.seen = min(self.level, late), moment
         self.count += 1
@@ -99,7 +103,7 @@ class Slip:
         return lost
 
     def _count(self, doubt: _Doubt) -> int:
-        samples = doubt.level / self.period
+        samples = doubt.settled / self.period
         # Rounded a little downwards: too few can be put right later, and too many cannot.
         whole = self._wrap * math.floor(samples / self._wrap + 0.4)
         if abs(samples - whole) * self.period < JITTER_S:
