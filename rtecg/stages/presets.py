@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from rtecg.core.errors import warn
 from rtecg.stages import STAGES
 
-_ANALYSIS = ("quality", "anf:50", "beats", "rate", "hrv", "alarms")
+_ANALYSIS = ("quality", "mains", "beats", "rate", "hrv", "alarms")
 _HIGHEST_CORNER = 0.45  # of the rate
-_LOWEST_FS_FOR_MAINS = 125.0
+LOWEST_FS_FOR_MAINS = 125.0
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,9 @@ class Preset:
             return []
         low, high = self.band
         specs = [spec for spec in _ANALYSIS if spec.partition(":")[0] in STAGES]
-        if fs < _LOWEST_FS_FOR_MAINS:
-            warn(f"hum is not removed below {_LOWEST_FS_FOR_MAINS:g} Hz, and the sample rate is {fs:g} Hz")
-            specs.remove("anf:50")
+        if fs < LOWEST_FS_FOR_MAINS:
+            warn(f"hum is not removed below {LOWEST_FS_FOR_MAINS:g} Hz, and the sample rate is {fs:g} Hz")
+            specs.remove("mains")
         if high >= fs / 2:
             lowered = float(f"{_HIGHEST_CORNER * fs:.4g}")
             warn(f"the {high:g} Hz low-pass is lowered to {lowered:g} Hz to fit a sample rate of {fs:g} Hz")
@@ -40,4 +40,9 @@ class Preset:
 PRESETS = {
     "raw": Preset("The signal as it came, with no analysis."),
     "monitor": Preset("Hum removed, beats and rate, 0.5-40 Hz. The default.", (0.5, 40)),
+    # A second-order high-pass would leave 131 uV after the 3 mV, 100 ms test pulse; 100 are allowed.
+    "diagnostic": Preset(
+        "As monitor, but 0.05-150 Hz, which keeps the ST level.", (0.05, 150), highpass_order=1
+    ),
+    "exercise": Preset("As monitor, but 1-25 Hz, against motion and muscle noise. It distorts ST.", (1, 25)),
 }

@@ -1,0 +1,96 @@
+"""Groups of beats that look alike."""
+
+from collections import deque
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from rtecg.core.stream import Array, Samples
+
+REACH_S = 0.03  # the most that a beat is moved to line it up
+QRS_S = 0.1  # beats are compared over this much on each side of R...
+_SMOOTH_S = 0.016  # ...after a moving mean that takes out most muscle noise
+_LEAST_CORRELATION = 0.88
+_MOST_GROWTH = 1.6  # in size, either way
+_TEMPLATE_RATE = 0.15
+
+
+class Cutter:
+    """Cuts beats out of strips that reach `lead` rows before R and `tail` rows from it on."""
+
+    def __init__(self, fs: float, before: float, after: float) -> None:
+        self.before, self.after = round(before * fs), round(after * fs) + 1
+        self._step = max(int(fs / 1000), 1)  # lining up to a millisecond is enough
+        self._reach, self._half = (max(round(s * fs / self._step), 1) for s in (REACH_S, QRS_S))
+        self._smooth = round(_SMOOTH_S * fs / 2)
+        self._span = (self._reach + self._half) * self._step
+        reach = self._reach * self._step
+        self.lead = max(self.before + reach, self._span + self._smooth)
+        self.tail = max(self.after + reach, self._span + self._smooth + 1)
+        self._trend = np.linalg.qr(np.vander(np.arange(2 * self._half + 1), 2))[0]
+
+    @property
+    def unmoved(self) -> int:
+        """The position, among `candidates`, of the beat as it was detected."""
+        return self._reach
+
+    def candidates(self, strip: Samples, channel: int) -> Array:
+        """The smoothed, detrended QRS of one channel at each trial position: (positions, time)."""
+        edge = self._span + self._smooth
+        sums = np.cumsum(np.r_[0.0, strip[self.lead - edge : self.lead + edge + 1, channel]])
+        length = 2 * self._smooth + 1
+        views = sliding_window_view((sums[length:] - sums[:-length])[:: self._step], len(self._trend))
+        return np.asarray(views - views @ self._trend @ self._trend.T)
+
+    def clearest(self, strip: Samples) -> int:
+        """The channel whose QRS stands out most, in any unit. So one that is no ECG is passed over."""
+        lag = max(2 * self._smooth, 1)
+        change = np.abs(strip[lag:] - strip[:-lag])
+        near = change[max(self.lead - self._span // 2, 0) : self.lead + self._span // 2].mean(axis=0)
+        return int(np.nan_to_num(near / (change.mean(axis=0) + 1e-300)).argmax())
+
+    def shift(self, position: int) -> int:
+        return (position - self._reach) * self._step
+
+    def cut(self, strip: Samples, position: int) -> Samples:
+        """The beat at one of the trial positions, each channel less its median."""
+        peak = self.lead + self.shift(position)
+        beat = strip[peak - self.before : peak + self.after].copy()
+        for column in beat.T:
+            if (present := column[~np.isnan(column)]).size:
+                column -= np.median(present)
+        return beat
+
+
+class Shape:
+    """The latest beats of one shape."""
+
+    def __init__(self, channel: int, template: Array, most: int) -> None:
+        self.channel = channel  # where beats are compared
+        self.beats: deque[Samples] = deque(maxlen=most)
+        self.votes = 0.0  # how many recent beats were of this shape
+        self.last_row = 0  # the stream's row of the first row of the newest beat
+        self._template = template
+
+    def match(self, candidates: Array) -> int | None:
+        """The position at which a beat lines up with this shape, if it is of this shape."""
+        products = candidates @ self._template
+        best = int(products.argmax())
+        mine, theirs = np.linalg.norm(self._template), np.linalg.norm(candidates[best])
+        alike = products[best] > _LEAST_CORRELATION * mine * theirs
+        return best if alike and mine / _MOST_GROWTH < theirs < mine * _MOST_GROWTH else None
+
+    def add(self, beat: Samples, qrs: Array, first_row: int) -> None:
+        self.beats.append(beat)
+        self.votes += 1
+        self.last_row = first_row
+        self._template = self._template + max(_TEMPLATE_RATE, 1 / len(self.beats)) * (qrs - self._template)
+
+    def blank_from(self, row: int) -> None:
+        """Leave out the end of the newest beat, where a beat of another kind has begun."""
+        self.beats[-1][max(row - self.last_row, 0) :] = np.nan
+
+    def mean(self) -> Samples:
+        beats = np.array(tuple(self.beats))
+        counts = (~np.isnan(beats)).sum(axis=0)
+        return np.asarray(np.nansum(beats, axis=0) / np.where(counts, counts, np.nan))
