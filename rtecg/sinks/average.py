@@ -14,7 +14,7 @@ from rtecg.stages.pipeline import Pipeline
 
 
 class AverageSink(FileSink):
-    """The average beat at the end of the run, as CSV with time 0 at R. An `average` stage sets its options."""
+    """The last average beat, as CSV with time 0 at R. An `average` stage in the run sets its options."""
 
     name = "average"
     examples = ("average:beat.csv",)
