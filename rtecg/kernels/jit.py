@@ -20,7 +20,8 @@ log = logging.getLogger(__name__)
 # Without numba's runtime (`_nrt`) a kernel that allocates does not compile, and arrays are passed
 # without reference counting, which makes a call several times cheaper.
 _FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_INLINE_FLAGS: dict[str, Any] = _FLAGS | {"forceinline": True, "no_cpython_wrapper": True}
+# A piece states every flag, or it would inherit those of the kernel that happens to be compiled first.
+_PIECE_FLAGS: dict[str, Any] = _FLAGS | {"no_cpython_wrapper": True}
 # Lets sums be reordered into vector lanes. NaN and infinity keep their meaning.
 _REORDER = {"reassoc", "contract"}
 _BLOCK = np.empty((2, 2))
@@ -28,7 +29,12 @@ _BLOCK = np.empty((2, 2))
 
 def inline(function: F) -> F:
     """A piece of a kernel: compiled into each kernel that calls it."""
-    return cast(F, numba.njit(**_INLINE_FLAGS)(function))
+    return cast(F, numba.njit(forceinline=True, fastmath=False, **_PIECE_FLAGS)(function))
+
+
+def subroutine(function: F) -> F:
+    """A larger piece of a kernel, which is called rather than copied. Its sums may be reordered."""
+    return cast(F, numba.njit(forceinline=False, fastmath=_REORDER, **_PIECE_FLAGS)(function))
 
 
 class Kernel(Generic[F]):

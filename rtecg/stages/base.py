@@ -38,9 +38,9 @@ class Timebase:
             strides += (Fraction(fs_in / fs_out).limit_denominator(1_000_000),)
         return replace(self, delay=self.delay + delay, strides=strides)
 
-    def stamp(self, at: int, now: int, flow: Flow) -> Stamp:
+    def stamp(self, at: float, now: int, flow: Flow) -> Stamp:
         """Index, time and decision of something that happened at sample `at` and was noticed at `now`."""
-        index: float = at
+        index = at
         for stride in reversed(self.strides):
             index, now = index * float(stride), now * stride.numerator // stride.denominator
         decided = min(now, flow.end - 1)  # a flush runs on past the last input

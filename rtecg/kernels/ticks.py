@@ -1,0 +1,114 @@
+"""Bringing leads to one fixed, low rate, so that the analysis behaves alike at every input rate.
+
+A sample at that rate is a tick. It is a triangular average of the input, two ticks wide, followed by a
+linear-phase low-pass. At 125 ticks a second that passes 35 Hz and has zeros at 50 and 60 Hz. Nothing is
+high-passed, so an offset step disturbs only the ticks around it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rtecg.core.stream import Array, Samples
+from rtecg.kernels import SPAN
+from rtecg.kernels.jit import kernel, record
+
+RATE = 125.0  # for an adult; faster hearts are analysed at a multiple
+DELAY = 4  # tick k is the moment (k - DELAY) / rate
+SHORT_GAP = 6  # ticks: a longer gap could hide a beat, and the level after it is joined to that before
+
+
+def _lowpass() -> tuple[float, ...]:
+    taps = np.array(
+        [0.78, -3.46, 6.36, -3.46, 0.78]
+    )  # lifts what the zeros and the average take from the band
+    for hz in (50, 60):
+        taps = np.convolve(taps, [1, -2 * math.cos(2 * math.pi * hz / RATE), 1])
+    return tuple((taps / taps.sum()).tolist())
+
+
+_H0, _H1, _H2, _H3, _H4 = _lowpass()[:5]
+
+LANE = record(
+    phase=float,  # how far the input is past the tick that is being finished
+    this=float,  # weighted sums for that tick and the next...
+    next=float,
+    this_weight=float,  # ...and their weights
+    next_weight=float,
+    last=float,  # the last input, less the offset; it is held through a gap
+    offset=float,
+    missed=int,  # input samples missing in a row
+    gap=float,  # the longest such run that touched this tick
+    seen=int,
+    before=(float, 8),  # the ticks before, ahead of the low-pass
+)
+
+
+class Ticks(NamedTuple):
+    """The state, and the ticks that the last call made."""
+
+    step: float  # ticks per input sample
+    parts: int  # slow input is interpolated, so that each tick averages at least four values
+    columns: Array  # (leads,): which channels
+    lanes: Array  # (leads,)
+    smooth: Array  # (leads, ticks)
+    rough: Array  # (leads, ticks): what the low-pass took away
+    gap: Array  # (leads, ticks): the length so far, in ticks, of a gap that touches the tick; or 0
+    known_at: Array  # (ticks,): the input sample that completed each
+
+
+def ticks_state(fs: float, rate: float, columns: list[int]) -> Ticks:
+    step = rate / fs
+    shape = len(columns), int(SPAN * step) + 2
+    lanes = np.zeros(len(columns), LANE)
+    lanes["missed"] = math.ceil(2 * SHORT_GAP / step)  # so the first sample becomes the offset
+    parts = math.ceil(2 * step)
+    return Ticks(
+        step, parts, np.array(columns, np.int64), lanes, *np.zeros((3, *shape)), np.zeros(shape[1], np.int64)
+    )
+
+
+@kernel
+def make_ticks(t: Ticks, x: Samples) -> int:
+    """Returns how many ticks this block completed."""
+    count, advance, share = 0, t.step / t.parts, 1 / t.parts
+    for lead in range(len(t.lanes)):
+        s, column, count = t.lanes[lead], t.columns[lead], 0
+        phase, last, offset, missed, gap = s.phase, s.last, s.offset, s.missed, s.gap
+        this, this_weight, following, next_weight = s.this, s.this_weight, s.next, s.next_weight
+        h = s.before
+        v1, v2, v3, v4, v5, v6, v7, v8 = h[0], h[1], h[2], h[3], h[4], h[5], h[6], h[7]
+        for n in range(len(x)):
+            value = x[n, column]
+            if value != value:
+                missed += 1
+                value, gap = last, missed * t.step
+            else:
+                if missed and missed * t.step > SHORT_GAP:
+                    offset = value - last
+                value, missed = value - offset, 0
+            for part in range(t.parts - 1, -1, -1):
+                if phase >= 1:
+                    v0 = this / this_weight
+                    y = _H0 * (v0 + v8) + _H1 * (v1 + v7) + _H2 * (v2 + v6) + _H3 * (v3 + v5) + _H4 * v4
+                    t.smooth[lead, count], t.rough[lead, count] = y, v4 - y
+                    t.gap[lead, count], t.known_at[count] = gap, s.seen + n
+                    v1, v2, v3, v4, v5, v6, v7, v8 = v0, v1, v2, v3, v4, v5, v6, v7
+                    this, this_weight, following, next_weight = following, next_weight, 0.0, 0.0
+                    phase, gap, count = phase - 1, 0.0, count + 1
+                between = value - part * share * (value - last)
+                this, this_weight = this + (1 - phase) * between, this_weight + (1 - phase)
+                following, next_weight = following + phase * between, next_weight + phase
+                phase += advance
+            last = value
+        s.phase, s.last, s.offset, s.missed, s.gap = phase, last, offset, missed, gap
+        s.this, s.this_weight, s.next, s.next_weight = this, this_weight, following, next_weight
+        h[0], h[1], h[2], h[3], h[4], h[5], h[6], h[7] = v1, v2, v3, v4, v5, v6, v7, v8
+        s.seen += len(x)
+    return count
+
+
+def input_position(t: Ticks, tick: float) -> float:
+    """The input sample, with its fraction, at which a tick lies."""
+    return (tick - DELAY) / t.step - (t.parts - 1) / t.parts
