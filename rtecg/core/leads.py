@@ -14,11 +14,10 @@ _OTHER = re.compile(
     r"|ref(erence)?|hr|batt(ery)?)[xyz]?(?![a-z])",
     re.I,
 )
-MOST_LEADS = 16
 
 
-def ecg_columns(info: StreamInfo) -> list[int]:
-    """The channels to look for a heart in, by their units and labels; at most the first MOST_LEADS.
+def ecg_columns(info: StreamInfo, most: int = 16) -> list[int]:
+    """The channels to look for a heart in, by their units and labels; at most the first `most`.
 
     Labels that name a lead are preferred. Failing those, any channel counts that is not named as
     something else and is a voltage or of unknown gain.
@@ -28,4 +27,4 @@ def ecg_columns(info: StreamInfo) -> list[int]:
     ]
     named = [c for c in range(info.width) if _LEAD.fullmatch(info.channels[c].strip())]
     unnamed = [c for c in electrical if not _OTHER.match(info.channels[c].strip())]
-    return ([c for c in named if c in electrical] or unnamed or named)[:MOST_LEADS]
+    return ([c for c in named if c in electrical] or unnamed or named)[:most]

@@ -17,6 +17,7 @@ from rtecg.kernels.jit import kernel, record
 RATE = 125.0  # for an adult; faster hearts are analysed at a multiple
 DELAY = 4  # tick k is the moment (k - DELAY) / rate
 SHORT_GAP = 6  # ticks: a longer gap could hide a beat, and the level after it is joined to that before
+MUTED = -1.0  # in place of a gap's length: the lead is known to be off or on a rail
 
 
 def _lowpass() -> tuple[float, ...]:
@@ -63,10 +64,9 @@ def ticks_state(fs: float, rate: float, columns: list[int]) -> Ticks:
     shape = len(columns), int(SPAN * step) + 2
     lanes = np.zeros(len(columns), LANE)
     lanes["missed"] = math.ceil(2 * SHORT_GAP / step)  # so the first sample becomes the offset
-    parts = math.ceil(2 * step)
-    return Ticks(
-        step, parts, np.array(columns, np.int64), lanes, *np.zeros((3, *shape)), np.zeros(shape[1], np.int64)
-    )
+    smooth, rough, gap = np.zeros((3, *shape))
+    known_at = np.zeros(shape[1], np.int64)
+    return Ticks(step, math.ceil(2 * step), np.array(columns, np.int64), lanes, smooth, rough, gap, known_at)
 
 
 @kernel

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from operator import attrgetter
+from typing import ClassVar
 
 from rtecg.core.events import Event, Stamp
 from rtecg.core.options import Component
 from rtecg.core.stream import Samples, StreamInfo
 from rtecg.kernels import SPAN
+from rtecg.stages.notes import Note
 
 LONG_GAP_S = 2.0  # after a longer gap, what a filter remembers is no guide
 BY_DECISION = attrgetter("decided")
@@ -17,11 +19,17 @@ BY_DECISION = attrgetter("decided")
 class Flow:
     """What the stages of a pipeline share during one call."""
 
-    __slots__ = ("end", "events")
+    __slots__ = ("end", "events", "noted")
 
     def __init__(self) -> None:
         self.end = 0  # input samples seen, this block included
         self.events: list[Event] = []  # decided in this block so far; stages append theirs
+        self.noted = False
+
+    def note(self, note: Note) -> None:
+        """Tell the stages downstream something that is not for users."""
+        self.events.append(note)
+        self.noted = True
 
 
 @dataclass(frozen=True)
@@ -47,12 +55,20 @@ class Timebase:
         index = min(max(round(index - self.delay * self.input_fs), 0), decided)
         return index, index / self.input_fs, decided
 
+    def local(self, index: int) -> int:
+        """The first sample here that is made once input sample `index` has been seen."""
+        for stride in self.strides:
+            index = -(-index * stride.denominator // stride.numerator)
+        return index
+
 
 class Stage(Component):
     """One step of a pipeline. Its result must not depend on how the input is cut into blocks."""
 
     delay = 0.0  # the pure delay in seconds, known after `setup`
-    timebase: Timebase  # set before `setup`
+    wants_raw: ClassVar[bool] = False  # it passes samples through, and runs first wherever it is listed
+    timebase: Timebase  # these two are set before `setup`
+    upstream: tuple["Stage", ...]
 
     def setup(self, info: StreamInfo) -> StreamInfo:
         """Check the options against the stream and start from fresh state. Returns what comes out."""

@@ -4,24 +4,23 @@ import math
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
 from rtecg.core.errors import InputError, warn
 from rtecg.core.events import Beat
-from rtecg.core.leads import ecg_columns
+from rtecg.core.hearts import HEARTS, Heart, Profile
 from rtecg.core.options import option
 from rtecg.core.stream import Array, Samples, StreamInfo
 from rtecg.kernels import SPAN
 from rtecg.kernels.beats.state import BALLOT, FIRST_LOOK, FOUND, LEAD, NEVER, TRACE, VOTE, Detector, Network
 from rtecg.kernels.beats.vote import detect
-from rtecg.kernels.ticks import DELAY, RATE, Ticks, input_position, make_ticks, ticks_state
+from rtecg.kernels.ticks import DELAY, Ticks, input_position
 from rtecg.stages.base import Flow, Stage
+from rtecg.stages.leads import Leads
+from rtecg.stages.notes import OddShape
 
 MODEL = Path(__file__).with_name("beats.npz")
-SPEEDS = {"adult": 1.0, "neonate": 1.4, "rodent": 5.0}
-_LOWEST_FS = 40.0  # for an adult
 
 
 @cache
@@ -49,41 +48,58 @@ class Beats(Stage):
 
     name = "beats"
     examples = ("beats", "beats:neonate")
-    profile: Literal["adult", "neonate", "rodent"] = option("the kind of heart", "adult", main=True)
+    profile: Profile = option("the kind of heart", "adult", main=True)
 
     def setup(self, info: StreamInfo) -> StreamInfo:
-        speed = self.speed = SPEEDS[self.profile]
-        if info.fs < _LOWEST_FS * speed:
-            raise InputError(
-                f"{self.profile} beats cannot be found at {info.fs:g} Hz; sample at {_LOWEST_FS * speed:g} Hz or more"
-            )
-        columns = ecg_columns(info)
-        if not columns:
+        leads = self._leads = Leads(info, self.profile, self.timebase)
+        if not leads.columns:
             warn(f"none of the channels {', '.join(info.channels)} is an ECG, so no beats are looked for")
-        self._width, self._rate = info.width, RATE * speed
-        self._ticks = ticks_state(info.fs, self._rate, columns)
-        self._state = detector_state(self._ticks, info.millivolts[columns], speed, _fitted())
-        self._make_ticks = make_ticks.bind(self._ticks)
+        self._width, self._last = info.width, 0
+        self._state = detector_state(leads.ticks, leads.millivolts, HEARTS[self.profile].speed, _fitted())
         self._detect = detect.bind(self._state, 0, False)
         return info
 
     def process(self, x: Samples, flow: Flow) -> Samples:
-        if len(x) > SPAN:
-            for first in range(0, len(x), SPAN):
-                self.process(x[first : first + SPAN], flow)
-        elif (ticks := self._make_ticks(x)) and (found := self._detect(ticks, False)):
-            self._report(found, flow)
+        if flow.noted:
+            self._leads.hear(flow)
+        self._run(x, flow, False)
         return x
 
     def flush(self, flow: Flow) -> None:
         """Hold the last value until a beat at the very end has had its look."""
-        held = np.zeros((math.ceil((FIRST_LOOK + DELAY) / self._ticks.step), self._width))
-        held[:, self._ticks.columns] = self._ticks.lanes["last"] + self._ticks.lanes["offset"]
-        for first in range(0, len(held), SPAN):
-            ticks = self._make_ticks(held[first : first + SPAN])
-            self._report(self._detect(ticks, first + SPAN >= len(held)), flow)
+        ticks = self._leads.ticks
+        held = np.zeros((math.ceil((FIRST_LOOK + DELAY) / ticks.step), self._width))
+        held[:, ticks.columns] = ticks.lanes["last"] + ticks.lanes["offset"]
+        self._run(held, flow, True)
+
+    def _run(self, x: Samples, flow: Flow, ending: bool) -> None:
+        leads = self._leads
+        if len(x) > SPAN:
+            for first in range(0, len(x), SPAN):
+                self._run(x[first : first + SPAN], flow, ending and first + SPAN >= len(x))
+        elif ticks := leads.make(x):
+            if leads.muting:
+                leads.mute(ticks)
+            if found := self._detect(ticks, ending):
+                self._report(found, flow)
 
     def _report(self, count: int, flow: Flow) -> None:
-        for at, known_at, interval, amplitude in self._state.outbox[:count].tolist():
-            stamp = self.timebase.stamp(input_position(self._ticks, at), known_at, flow)
-            flow.events.append(Beat(*stamp, interval / self._rate or None, amplitude))
+        for at, known_at, follows, amplitude, odd in self._state.outbox[:count].tolist():
+            index, t, decided = self.timebase.stamp(input_position(self._leads.ticks, at), known_at, flow)
+            rr = (index - self._last) / self.timebase.input_fs if follows else None
+            self._last = index
+            if odd:
+                flow.note(OddShape(index, t, decided))
+            flow.events.append(Beat(index, t, decided, rr, amplitude))
+
+
+def beats_upstream(stage: Stage) -> Beats:
+    """The detector that a stage listens to."""
+    for other in stage.upstream:
+        if isinstance(other, Beats):
+            return other
+    raise InputError(f"{stage.label} works on beats; put the stage 'beats' before it")
+
+
+def heart_upstream(stage: Stage) -> Heart:
+    return HEARTS[beats_upstream(stage).profile]

@@ -14,6 +14,7 @@ from rtecg.kernels.admit import LARGEST, admit
 from rtecg.stages import STAGES, stage
 from rtecg.stages.base import BY_DECISION, Flow, Stage, Timebase
 from rtecg.stages.gaps import GapTracker
+from rtecg.stages.notes import Note
 from rtecg.stages.presets import PRESETS
 
 Stages = str | Stage | Iterable[str | Stage]
@@ -53,10 +54,11 @@ class Pipeline:
 
     def _start(self, items: Iterable[Stage | str]) -> None:
         """Set up each stage for what reaches it. A preset is expanded for the rate at its place."""
-        info, timebase, stages = self.input, Timebase(self.input.fs), []
-        for item in items:
+        info, timebase = self.input, Timebase(self.input.fs)
+        stages: list[Stage] = []
+        for item in sorted(items, key=lambda item: not (isinstance(item, Stage) and item.wants_raw)):
             for each in [item] if isinstance(item, Stage) else map(stage, PRESETS[item].specs(info.fs)):
-                each.timebase = timebase
+                each.timebase, each.upstream = timebase, tuple(stages)
                 info, fs_in = each.setup(info), info.fs
                 timebase = timebase.after(each.delay, fs_in, info.fs)
                 stages.append(each)
@@ -94,9 +96,14 @@ class Pipeline:
             found += self._gaps.track(y, start)
         for step in self._steps:
             y = step(y, flow)
-        if len(found) > 1:
-            found.sort(key=BY_DECISION)
-        return Block(y, found)
+        return Block(y, self._results() if found else found)
+
+    def _results(self) -> list[Event]:
+        flow = self._flow
+        if flow.noted:
+            flow.events, flow.noted = [event for event in flow.events if not isinstance(event, Note)], False
+        flow.events.sort(key=BY_DECISION)
+        return flow.events
 
     def flush(self) -> Block:
         """End the recording: the samples that `delay` held back, and the events still pending."""
@@ -111,7 +118,7 @@ class Pipeline:
                     tail = np.concatenate([tail, held])
         self._ended = True
         samples = np.empty((0, self.output.width)) if tail is None else tail
-        return Block(samples, sorted(flow.events, key=BY_DECISION))
+        return Block(samples, self._results())
 
     def __getitem__(self, name: str) -> Any:
         """The first stage with this name: `pipeline["lms"].weights`."""

@@ -39,16 +39,22 @@ class Episodes:
         kind = self.random.random()
         if kind < 0.06:
             return self.no_heart()
-        if kind < 0.56:
+        if kind < 0.52:
             e = self.recorded(self.long[self.random.integers(len(self.long))])
-        elif kind < 0.74:
+        elif kind < 0.68:
             e = self.recorded(self.short[self.random.integers(len(self.short))])
-        elif kind < 0.84:
+        elif kind < 0.78:
             e = self.repaced()
+        elif kind < 0.82:
+            e = self.tachycardia()
+        elif kind < 0.85:
+            e = self.heart_block()
         else:
             e = self.drawn()
         gain = self.between(0.25, 2) / e.size if self.chance(0.3) else 1.0
         e.x, e.size, e.known_gain = gain * e.x, gain * e.size, e.known_gain and self.chance(0.7)
+        if self.chance(0.05):
+            self.add_pacing(e)
         if self.chance(0.1):
             self.change_gain(e)
         if self.chance(0.65):
@@ -126,6 +132,54 @@ class Episodes:
         x += self.between(0.002, 0.02) * self.random.standard_normal(len(x))
         return Episode(x, fs, np.array(beats), np.ones(len(x), bool), source.size)
 
+    def tachycardia(self) -> Episode:
+        """A recorded rhythm that turns into a run of wide beats, with no baseline between them."""
+        e, u = self.recorded(self.short[self.random.integers(len(self.short))]), self.random.uniform
+        keep = (
+            int(e.beats[self.random.integers(len(e.beats))] + 0.3 * e.fs)
+            if len(e.beats) and self.chance(0.8)
+            else 1
+        )
+        period, t = u(0.21, 0.5), np.arange(int(u(5, 15) * e.fs)) / e.fs
+        phase = t / period + u(0, 0.15) * np.sin(u(0.5, 3) * t) - 0.5
+        lag, spread = (phase + 0.5) % 1 - 0.5, min(u(0.03, 0.07) / period, 0.22)
+        run = sum(
+            size * np.exp(-0.5 * ((lag - at + cycle) / width) ** 2)
+            for size, at, width in (
+                (1, 0, spread),
+                (u(-0.6, 0), u(0.3, 0.6), 0.2),
+                (u(0, 0.2), u(0.15, 0.85), 0.05),
+            )
+            for cycle in (-1, 0, 1)
+        )
+        size = self.random.choice([-1, 1]) * max(e.size * self.between(0.7, 4), 0.6)
+        run = size * (run - run[0]) * (1 + u(0, 0.2) * np.sin(u(1, 5) * t))
+        run += self.between(0.003, 0.03) * self.coloured(len(t), e.fs)
+        x = e.x[:keep]
+        beats = np.concatenate([e.beats[e.beats < len(x)], len(x) + np.flatnonzero(np.diff(np.floor(phase)))])
+        scored = np.concatenate([e.scored[:keep], np.ones(len(t), bool)])
+        return Episode(np.concatenate([x, x[-1] + run]), e.fs, beats, scored, min(e.size, abs(size)))
+
+    def heart_block(self) -> Episode:
+        """P waves, some of them sharp, at their own pace, and a slow escape rhythm."""
+        fs, u = 250.0, self.random.uniform
+        t = np.arange(int(u(20, 50) * fs)) / fs
+        pp, spread, second = u(0.4, 1), self.between(0.009, 0.028), u(0, 1) * self.chance(0.6)
+        lag = (t % pp - pp / 2) / spread
+        p = np.exp(-0.5 * lag**2) - second * np.exp(-0.5 * (lag - 2.2) ** 2)
+        size = self.between(0.8, 2.5)
+        x, beats = (
+            min(size * u(0.06, 0.2), 0.27) * self.random.choice([-1, 1]) * p / np.ptp(p),
+            self.times(t[-1], u(1.3, 3.8)),
+        )
+        _, shape = self.beat_shape(self.random.choice([2, 4, 4]), 1.0)
+        for moment in beats:
+            rows = slice(max(int((moment - 0.4) * fs), 0), int((moment + 0.7) * fs))
+            x[rows] += size * shape(t[rows] - moment)
+        x += self.between(0.002, 0.02) * self.random.standard_normal(len(x))
+        scored = t > beats[0] - 0.1  # before the first, nothing tells a sharp P wave from a small beat
+        return Episode(x, fs, beats * fs, scored, 0.7 * size)
+
     def arrest(self, seconds: float) -> tuple[tuple[float, float], bool]:
         """When the ventricles stand still, and whether the atria go on."""
         start = self.random.uniform(4, seconds) if self.chance(0.4) else seconds
@@ -181,7 +235,7 @@ class Episodes:
                 lambda t: arch(t, 0, 0.8 * width) + t_size * arch(t, t_at, t_width),
             )
         if form == 4:  # ventricular
-            p_size, width, sign = 0, u(0.16, 0.3), self.random.choice([-1, 1]) * u(0.7, 1.8)
+            p_size, width, sign = 0, self.between(0.15, 0.42), self.random.choice([-1, 1]) * u(0.7, 1.8)
             t_size = -sign * u(0.2, 0.5)
         else:
             sign = 1
@@ -215,7 +269,7 @@ class Episodes:
                 wave = np.cos(np.pi * np.clip(lag, -0.5, 0.5)) if self.chance(0.5) else np.exp(-10 * lag**2)
                 e.x, e.known_gain = u(0.08, 0.27) * wave, True
             case 5:  # pacing spikes that do not capture
-                lag = (t % rr - rr / 2) / u(0.002, 0.011)
+                lag = (t % rr - rr / 2) / u(0.004, 0.012)
                 e.x = self.between(0.5, 5) * (
                     (np.abs(lag) < 0.5) if self.chance(0.5) else np.maximum(1 - 2 * np.abs(lag), 0)
                 )
@@ -254,7 +308,7 @@ class Episodes:
             if self.chance(0.4):  # in bursts
                 knots = np.arange(0, rows + 8 * e.fs, self.between(0.4, 5) * e.fs)
                 noise = noise * np.interp(np.arange(rows), knots, self.random.random(len(knots)) < 0.4)
-            e.x = e.x + noise * e.size / np.sqrt(8) * 10 ** (-self.random.triangular(1, 6, 28) / 20)
+            e.x = e.x + noise * e.size / np.sqrt(8) * 10 ** (-self.random.triangular(-3, 6, 28) / 20)
 
     def add_artefacts(self, e: Episode) -> None:
         t = np.arange(len(e.x)) / e.fs
@@ -274,6 +328,18 @@ class Episodes:
             if abs(size) > 3 * e.size:  # no detector can see a beat under it
                 rough = np.flatnonzero(np.abs(np.diff(size * wave)) > 0.5 * e.size)
                 e.beats = np.array([b for b in e.beats if not (np.abs(rough - b) < 0.06 * e.fs).any()])
+
+    def add_pacing(self, e: Episode) -> None:
+        """Spikes ahead of most beats, ringing as they do behind a sharp filter. Some do not capture."""
+        t, u = np.arange(len(e.x)) / e.fs, self.random.uniform
+        leads = [u(0.02, 0.09), u(0.15, 0.28)][: 1 + self.chance(0.4)]
+        moments = [beat / e.fs - lead for beat in e.beats for lead in leads if self.chance(0.9)]
+        size, hz = self.random.choice([-1, 1]) * self.between(0.3, 4), u(90, 250)
+        for moment in [*moments, *u(0, t[-1], 3)]:
+            rows = slice(max(int((moment - 0.1) * e.fs), 0), max(int((moment + 0.1) * e.fs), 0))
+            e.x[rows] += (
+                size * np.sinc(min(2 * hz, e.fs) * (t[rows] - moment)) / (1 + (40 * (t[rows] - moment)) ** 2)
+            )
 
     def change_gain(self, e: Episode) -> None:
         factor = max(self.between(0.15, 6), 0.18 / e.size)

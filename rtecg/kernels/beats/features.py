@@ -65,7 +65,7 @@ def noise_floor(s: Any, last_block: int, blocks: int) -> float:
 
 @subroutine
 def _shape(s: Any, at: int, sign: float) -> None:
-    """Features 0-39: slopes around the candidate, centred to a fraction of a tick."""
+    """Features 0-37: slopes around the candidate, centred to a fraction of a tick."""
     w, f = s.wave, s.features
     position = at + vertex(s.strength[(at - 1) & M], s.strength[at & M], s.strength[(at + 1) & M])
     first = math.floor(position)
@@ -86,14 +86,14 @@ def _shape(s: Any, at: int, sign: float) -> None:
         s.slopes[i] = min(max(scale * (c0 * d0 + c1 * d1 + c2 * d2 + c3 * d3), -4.0), 4.0)
         f[i] = 2 * sign * s.slopes[i] / (1 + 0.5 * abs(s.slopes[i]))
         d0, d1, d2 = d1, d2, d3
-    for i in range(8):
-        start = at - 48 + 4 * i
+    for i in range(6):
+        start = at - 40 + 4 * i
         f[32 + i] = bounded(3 * sign * (w[(start + 4) & M] - w[start & M]) / s.size)
 
 
 @subroutine
-def _surroundings(s: Any, at: int, now: int) -> None:
-    """Features 40-59: its size beside the signal around it, and beside earlier beats."""
+def _surroundings(s: Any, at: int) -> None:
+    """Features 38-59: its size beside the signal around it, and beside earlier beats."""
     f, strength, block = s.features, s.strength[at & M], (at - 8) // BLOCK - 1
     f[40] = versus(strength, largest(s.strength, at + 7, at + 12))
     f[41] = versus(strength, largest(s.strength, at - 13, at - 7))
@@ -113,6 +113,7 @@ def _surroundings(s: Any, at: int, now: int) -> None:
         f[55], f[56] = versus(strength, s.level), versus(strength, s.low_level)
         f[57], f[58] = versus(strength, s.last_strength), versus(s.size, s.height)
         f[59] = versus(s.level, 4 * floor)
+        f[38], f[39] = versus(5 * s.size, s.tallest), versus(2 * s.height, s.tallest)
 
 
 @subroutine
@@ -145,6 +146,7 @@ def _templates(s: Any) -> None:
             s.best, s.best_lag, s.best_match = k, best_lag, match
         if k == usual or match * (1 + 0.2 * weight) > other:
             first = 60 if k == usual else 65
+            s.usual_match = match if k == usual else s.usual_match
             other = other if k == usual else match * (1 + 0.2 * weight)
             gain = versus(match * s.window_norm[best_lag] * s.steepest, s.template_norm[k])
             f[first], f[first + 1] = 3 * match - 1.5, 2 * match**8
@@ -230,7 +232,7 @@ def describe(s: Any, number: int, now: int, second_look: bool, speed: float) -> 
     at, w = s.at[number & (QUEUE - 1)], s.wave
     sign = 1.0 if wavelet(w, at) > 0 else -1.0
     _shape(s, at, sign)
-    _surroundings(s, at, now)
+    _surroundings(s, at)
     _templates(s)
     _rhythm(s, number)
     _absolute(s, speed)

@@ -24,7 +24,7 @@ from rtecg.kernels.beats.state import (
     Detector,
 )
 from rtecg.kernels.jit import inline, subroutine
-from rtecg.kernels.ticks import SHORT_GAP
+from rtecg.kernels.ticks import MUTED, SHORT_GAP
 
 Q = QUEUE - 1
 SURE, HOPELESS = 3.5, -4.0  # log-odds beyond which the first look is final
@@ -45,7 +45,8 @@ def advance(s: Any, now: int, value: float, rough: float, gap: float) -> bool:
     if (now - 5) % BLOCK == BLOCK - 1:
         block = (now - 5) // BLOCK & (BLOCKS - 1)
         s.block_peak[block], s.block_root[block], s.peak = s.peak, math.sqrt(s.peak), 0.0
-    if gap or s.muted:
+    s.muted = gap == MUTED
+    if gap:
         s.gap_at = now
         if gap > SHORT_GAP or s.muted:
             s.long_gap_at = now
@@ -129,7 +130,10 @@ def _accept(d: Detector, lead: int, at: int, logit: float) -> None:
     if ballot.votes < len(d.votes):
         vote = d.votes[ballot.votes]
         vote.lead, vote.at, vote.posted, vote.logit = lead, position, ballot.now, logit
-        vote.amplitude = amplitude
+        vote.amplitude, vote.odd = (
+            amplitude,
+            s.beats > 3 and s.usual_match < min(_SAME_SHAPE, s.likeness - 0.1),
+        )
         ballot.votes += 1
 
     strength, rate = s.strength[at & M], max(1 / (s.beats + 1), 0.15)
@@ -140,6 +144,8 @@ def _accept(d: Detector, lead: int, at: int, logit: float) -> None:
     s.low_level += (0.5 if strength < s.low_level else 0.05) * (
         min(strength, 2.5 * s.low_level) - s.low_level
     )
+    faded = s.tallest / (1 + min(at - s.last_at, 500) / 1250)
+    s.tallest = max(faded, min(s.size, 4 * max(faded, s.height)))
     s.likeness += rate * (s.best_match - s.likeness)
     s.trust += max(rate, 0.25) * (min(logit / 6, 1.0) - s.trust)
     if unbroken:

@@ -38,6 +38,7 @@ LEAD = record(
     level=float,  # the usual strength
     low_level=float,  # that of the smaller beats
     height=float,  # the usual peak-to-peak size
+    tallest=float,  # that of the largest beats, fading over some 10 s
     rr=float,  # the usual interval
     recent_rr=(float, 2),
     irregularity=float,
@@ -61,14 +62,15 @@ LEAD = record(
     best=int,
     best_lag=int,
     best_match=float,
+    usual_match=float,
     window_norm=(np.float32, LAGS),
     features=(np.float32, FEATURES),
     hidden=(np.float32, (2, 64)),
 )
 
-VOTE = record(lead=int, at=float, posted=int, logit=float, amplitude=float)
+VOTE = record(lead=int, at=float, posted=int, logit=float, amplitude=float, odd=bool)
 BALLOT = record(now=int, votes=int, found=int, traced=int, last_at=float, last_leads=int)
-FOUND = record(at=float, known_at=int, interval=float, amplitude=float)
+FOUND = record(at=float, known_at=int, follows=bool, amplitude=float, odd=bool)
 TRACE = record(at=int, last_at=int, look=int, logit=float, features=(np.float32, FEATURES))
 
 

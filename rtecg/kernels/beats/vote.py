@@ -4,7 +4,7 @@ from typing import Any
 
 from rtecg.kernels.beats.features import noise_floor
 from rtecg.kernels.beats.lead import advance, judge
-from rtecg.kernels.beats.state import BLOCK, NEVER, SECOND_LOOK, Detector
+from rtecg.kernels.beats.state import BLOCK, SECOND_LOOK, Detector
 from rtecg.kernels.jit import kernel, subroutine
 
 _TOGETHER = 13  # ticks between two leads' marks on one beat...
@@ -82,9 +82,9 @@ def _report(d: Detector, near: float, known_at: int) -> None:
         unbroken |= d.leads[vote.lead].long_gap_at < ballot.last_at
         weight = 1.0 if len(d.leads) == 1 else min(_weight(d.leads[vote.lead], ballot.now), 0.4)
         if weight > best or (weight == best and vote.lead < chosen):
-            chosen, best, row.at, row.amplitude = vote.lead, weight, vote.at, vote.amplitude
-    row.known_at = known_at
-    row.interval = row.at - ballot.last_at if unbroken and ballot.last_at > NEVER else 0.0
+            chosen, best = vote.lead, weight
+            row.at, row.amplitude, row.odd = vote.at, vote.amplitude, vote.odd
+    row.known_at, row.follows = known_at, unbroken
     ballot.votes, ballot.last_at, ballot.found = kept, row.at, ballot.found + 1
 
 

@@ -1,0 +1,130 @@
+"""Noticing, on raw samples, that an amplifier or a converter is at the end of its range.
+
+Where the range is not known, a rail shows itself: the signal runs steeply to its highest or lowest recent
+value, far from its usual level, and stays at exactly that value; or it jumps between two such values.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtecg.core.stream import Array, Samples
+from rtecg.kernels import SPAN
+from rtecg.kernels.jit import inline, kernel, record
+
+FREE, CLIPPED, STUCK = 0, 1, 2  # CLIPPED: the tops of waves are cut. STUCK: there are no waves to see.
+
+_PLATEAU_S = 0.024  # the top of a real wave is not level for this long
+_STUCK_S = 0.14  # nor is a clipped QRS; and the detector has not yet decided on the edge
+_SEGMENT_S, _WINDOW_SEGMENTS = 0.04, 50
+
+CHANNEL = record(
+    floor=float,  # the known range; infinite if there is none
+    ceiling=float,
+    least_span=float,  # a signal of a smaller range is quiet, not clipped
+    low=float,  # extremes of the last 2 to 4 s...
+    high=float,
+    new_low=float,  # ...and of the last 0 to 2 s
+    new_high=float,
+    level=float,  # the slow mean
+    earlier=(float, 2),  # the values at the last two ends of a segment
+    until_segment=int,
+    segments=int,
+    last=float,
+    run=int,  # samples at an extreme, in a row
+    steep=bool,  # the run began abruptly, far from the level
+    jumped=bool,
+    rail=float,  # the value last found to be a rail, and when
+    rail_at=int,
+    stuck_until=int,
+    state=int,
+    seen=int,
+)
+CHANGE = record(at=int, channel=int, state=int)
+
+
+class Rails(NamedTuple):
+    plateau: int
+    stuck: int
+    segment: int
+    columns: Array
+    channels: Array
+    outbox: Array
+
+
+def rails_state(fs: float, columns: list[int], known: Array, least_span: Array) -> Rails:
+    """`known` holds each column's lowest and highest possible value, or infinities."""
+    channels = np.zeros(len(columns), CHANNEL)
+    margin = np.nan_to_num(1e-9 * (known[:, 1] - known[:, 0]), posinf=0)
+    channels["floor"], channels["ceiling"] = known[:, 0] + margin, known[:, 1] - margin
+    channels["least_span"], channels["rail_at"] = least_span, -(2**62)
+    channels["low"] = channels["new_low"] = np.inf
+    channels["high"] = channels["new_high"] = -np.inf
+    segment = math.ceil(_SEGMENT_S * fs)
+    outbox = np.zeros(len(columns) * 3 * (SPAN // segment + 2), CHANGE)
+    plateau = max(math.ceil(_PLATEAU_S * fs), 4)
+    return Rails(plateau, math.ceil(_STUCK_S * fs), segment, np.array(columns, np.int64), channels, outbox)
+
+
+@inline
+def _at_extreme(r: Rails, s: Any, value: float) -> None:
+    """The value is the highest or lowest lately, or the same as the one before it, which was."""
+    span = s.high - s.low
+    if value == s.last:
+        s.run += 1
+    elif s.run and span > s.least_span and abs(value - s.last) == span:
+        s.run, s.jumped = s.run + 1, True
+    else:
+        s.run, s.jumped = 1, False
+        span = max(s.high, value) - min(s.low, value)
+        far = span > s.least_span and abs(value - s.level) > 0.4 * span
+        s.steep = s.segments > 1 and far and abs(value - s.earlier[1]) > 0.1 * span
+    known = value <= s.floor or value >= s.ceiling
+    if (known and s.run > 1) or (
+        s.run >= r.plateau and (s.steep or s.jumped or (value == s.rail and s.state != FREE))
+    ):
+        swung = value != s.rail and s.seen - s.rail_at < r.plateau + r.segment
+        if s.run >= r.stuck or s.jumped or swung:
+            s.stuck_until = s.seen + r.stuck
+        s.rail, s.rail_at = value, s.seen
+
+
+@inline
+def _end_segment(s: Any, value: float) -> None:
+    s.segments += 1
+    s.earlier[1], s.earlier[0] = s.earlier[0], value
+    s.level += max(1 / s.segments, 0.02) * (value - s.level) if abs(value - s.level) > 1e-100 else 0.0
+    if s.segments % _WINDOW_SEGMENTS == 0:
+        s.low, s.high, s.new_low, s.new_high = s.new_low, s.new_high, value, value
+
+
+@kernel
+def watch_rails(r: Rails, x: Samples) -> int:
+    """Reports each channel's state when it changes. It can improve only at the end of a segment."""
+    count = 0
+    for c in range(len(r.channels)):
+        s = r.channels[c]
+        for n in range(len(x)):
+            value, state = x[n, r.columns[c]], s.state
+            if value == value:
+                if value <= s.low or value >= s.high or (s.run and value == s.last):
+                    _at_extreme(r, s, value)
+                    s.low, s.high = min(s.low, value), max(s.high, value)
+                    if s.rail_at == s.seen:
+                        state = max(state, STUCK if s.seen < s.stuck_until else CLIPPED)
+                else:
+                    s.run = 0
+                s.new_low, s.new_high, s.last = min(s.new_low, value), max(s.new_high, value), value
+                s.until_segment -= 1
+                if s.until_segment <= 0:
+                    s.until_segment = r.segment
+                    _end_segment(s, value)
+                    recent = s.seen - s.rail_at < _WINDOW_SEGMENTS * r.segment
+                    state = STUCK if s.seen < s.stuck_until else CLIPPED if recent else FREE
+            if state != s.state:
+                row = r.outbox[count]
+                row.at, row.channel, row.state, s.state = s.seen, c, state, state
+                count += 1
+            s.seen += 1
+    return count

@@ -1,0 +1,85 @@
+"""Heart rate variability."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from rtecg.core.events import Alarm, Beat, Event, Hrv, stamp
+from rtecg.core.options import option
+from rtecg.core.stream import StreamInfo
+from rtecg.stages.base import Flow, Listener
+from rtecg.stages.beats import heart_upstream
+from rtecg.stages.notes import OddShape
+
+_FEWEST = 5
+# An interval is not normal if it is off the median of the last few by more than 20 %; in a rhythm that
+# varies much, by more than five times the usual deviation, up to 45 %.
+_OFF, _MOST_OFF, _DEVIATIONS = 0.2, 0.45, 5.0
+
+
+class Variability(Listener):
+    """Rolling SDNN and RMSSD in ms, and pNN50 in %, over the intervals between normal beats."""
+
+    name = "hrv"
+    examples = ("hrv", "hrv:60,every=2")
+    window: float = option("seconds that the figures cover", 300.0, main=True, ge=5, le=86400)
+    every: float = option("seconds between two reports", 10.0, ge=1)
+
+    def setup(self, info: StreamInfo) -> StreamInfo:
+        heart_upstream(self)
+        self._fs = self.timebase.input_fs
+        self._times: deque[float] = deque()
+        self._intervals: deque[float] = deque()  # ms; NaN for one that is not normal
+        self._recent: deque[float] = deque(maxlen=7)
+        self._deviation = _MOST_OFF / _DEVIATIONS
+        self._count = 1
+        self._odd_at, self._doubtful, self._wrong_clock = -1, False, False
+        self._reports = 1
+        self.due = math.ceil(self.every * self._fs) - 1
+        return info
+
+    def hear(self, event: Event, flow: Flow) -> None:
+        if isinstance(event, Beat):
+            odd = event.index == self._odd_at or (event.rr is not None and self._untimely(event.rr))
+            normal = event.rr and not odd and not self._doubtful
+            self._times.append(event.t)
+            self._intervals.append(1000 * event.rr if event.rr and normal else math.nan)
+            self._doubtful = odd  # the pause after an ectopic beat is no normal interval either
+        elif isinstance(event, OddShape):
+            self._odd_at = event.index
+        elif isinstance(event, Alarm) and event.name == "wrong_clock":
+            self._wrong_clock = event.active
+
+    def _untimely(self, rr: float) -> bool:
+        self._recent.append(rr)
+        off = abs(rr / sorted(self._recent)[len(self._recent) // 2] - 1)
+        if off > min(max(_OFF, _DEVIATIONS * self._deviation), _MOST_OFF):
+            return not self._doubtful
+        self._count += 1
+        self._deviation += (off - self._deviation) / min(self._count, 30)
+        return False
+
+    def wake(self, now: int, flow: Flow) -> None:
+        self._report(now, flow)
+        self._reports += 1
+        self.due = max(math.ceil(self._reports * self.every * self._fs) - 1, now + 1)
+
+    def flush(self, flow: Flow) -> None:
+        self._report(flow.end - 1, flow)
+
+    def _report(self, now: int, flow: Flow) -> None:
+        while self._times and self._times[0] < now / self._fs - self.window:
+            self._times.popleft()
+            self._intervals.popleft()
+        series = np.array(self._intervals)
+        normal, steps = series[series > 0], series[1:] - series[:-1]
+        steps = np.abs(steps[steps == steps])
+        if len(steps) >= _FEWEST and not self._wrong_clock:
+            normal -= normal.sum() / len(normal)
+            sdnn, rmssd = (
+                math.sqrt(normal @ normal / (len(normal) - 1)),
+                math.sqrt(steps @ steps / len(steps)),
+            )
+            pnn50 = 100 * int(np.count_nonzero(steps > 50)) / (len(steps) + 1)
+            flow.events.append(Hrv(*stamp(now, self._fs), sdnn, rmssd, pnn50, len(normal)))
