@@ -19,12 +19,12 @@ _OTHER = re.compile(
 def ecg_columns(info: StreamInfo, most: int = 16) -> list[int]:
     """The channels to look for a heart in, by their units and labels; at most the first `most`.
 
-    Labels that name a lead are preferred. Failing those, any channel counts that is not named as
-    something else and is a voltage or of unknown gain.
+    A voltage, or a signal of unknown gain, counts unless it is named as something else. A channel in
+    another unit counts only if it is named as a lead and there is no other.
     """
     electrical = [
         c for c, unit in enumerate(info.units) if units.millivolts(unit) or unit in units.UNKNOWN_GAIN
     ]
     named = [c for c in range(info.width) if _LEAD.fullmatch(info.channels[c].strip())]
     unnamed = [c for c in electrical if not _OTHER.match(info.channels[c].strip())]
-    return ([c for c in named if c in electrical] or unnamed or named)[:most]
+    return (sorted({*named, *unnamed} & {*electrical}) or named)[:most]

@@ -13,6 +13,7 @@ import numpy as np
 from rtecg.core.stream import Array, Samples
 from rtecg.kernels.biquad import flushed
 from rtecg.kernels.jit import inline, kernel, record
+from rtecg.kernels.lanes import WIDTH, lane, load, where
 
 _FLOOR_MV = 10.0  # a smaller jump may be a heart beat
 _SEGMENT_S = 0.1  # the range is learnt per segment, so that an edge cannot widen it on its way up
@@ -85,11 +86,44 @@ def _end_segment(s: Any) -> None:
     s.count, s.total, s.low, s.high = 0, 0.0, np.inf, -np.inf
 
 
+@inline
+def _skim(state: Array, x: Samples, first: int, end: int, c: int) -> bool:
+    """The common case, on eight channels at once: if these rows hold no step and no gap, only take note."""
+    low = high = total = load(x, first, c)
+    for n in range(first + 1, end):
+        value = load(x, n, c)
+        low, high, total = where(low > value, value, low), where(value > high, value, high), total + value
+    for i in range(min(WIDTH, len(state) - c)):
+        s = state[c + i]
+        reach = max(lane(high, i) - s.offset - s.level, s.level + s.offset - lane(low, i))
+        if s.since < s.edge + s.average or reach > s.limit or lane(total, i) != lane(total, i):
+            return False
+    for i in range(min(WIDTH, len(state) - c)):
+        s = state[c + i]
+        s.total += lane(total, i) - (end - first) * s.offset
+        s.low, s.high = min(s.low, lane(low, i) - s.offset), max(s.high, lane(high, i) - s.offset)
+        s.count += end - first
+        if s.count == s.segment:
+            _end_segment(s)
+        if s.offset:
+            for n in range(first, end):
+                x[n, c + i] -= s.offset
+    return True
+
+
 @kernel
 def remove_steps(state: Array, x: Samples) -> int:
-    for c in range(x.shape[1]):
-        s = state[c]
-        for n in range(len(x)):
-            if x[n, c] == x[n, c]:
-                x[n, c] = without_steps(s, x[n, c])
+    for c in range(0, len(state), WIDTH):
+        first, channels = 0, range(c, min(c + WIDTH, len(state)))
+        while first < len(x):
+            end = len(x)
+            for i in channels:
+                end = min(end, first + state[i].segment - state[i].count)
+            if not _skim(state, x, first, end, c):
+                end = min(first + state[c].segment, len(x))
+                for i in channels:
+                    for n in range(first, end):
+                        if x[n, i] == x[n, i]:
+                            x[n, i] = without_steps(state[i], x[n, i])
+            first = end
     return 0

@@ -9,7 +9,8 @@ import numpy as np
 from rtecg.core.options import option
 from rtecg.core.stream import Array, Samples, StreamInfo
 from rtecg.design import iir
-from rtecg.kernels.biquad import Cascade, cascade
+from rtecg.kernels.biquad import GROUP, TILE, Cascade, cascade
+from rtecg.kernels.lanes import WIDTH
 from rtecg.kernels.steps import remove_steps, steps_state
 from rtecg.stages.base import LONG_GAP_S, Flow, Stage
 
@@ -21,18 +22,18 @@ START_HELP = "settled on the first sample, or the textbook filter from zero stat
 
 def bind_cascade(sos: Array, info: StreamInfo, start: Start) -> list[Callable[[Samples], int]]:
     """The in-place kernels that, called in order, run `sos` on a stream."""
-    sos = np.array(sos, np.float64, order="C")
-    long_gap = math.ceil(LONG_GAP_S * info.fs)
-    state = Cascade(
-        sos=sos,
-        settled=iir.settled_state(sos),
-        z=np.zeros((info.width, len(sos), 2)),
-        missed=np.full(info.width, long_gap),
-        long_gap=long_gap,
-    )
-    if start == "zero":
-        state.settled[:] = 0
-    elif abs(iir.dc_gain(sos)) < 1e-6:  # with no gain at DC, removing a step is the same as settling on it
+    groups = math.ceil(len(sos) / GROUP)
+    table = np.zeros((groups * GROUP, 8))
+    table[:, 0] = table[:, 3] = 1  # sections that change nothing
+    table[: len(sos), :6] = sos
+    if start == "settled":
+        for group in np.split(table, groups):
+            group[:, 6:] = iir.settled_state(group[:, :6])
+    state = Cascade(table, np.zeros((groups * 9, info.width)), LONG_GAP_S * info.fs, np.zeros((TILE, WIDTH)))
+    state.z[8::9] = np.inf  # the start is like the end of a long gap
+    if (
+        start == "settled" and abs(iir.dc_gain(sos)) < 1e-6
+    ):  # then removing a step is as good as settling on it
         return [remove_steps.bind(steps_state(info.fs, info.millivolts)), cascade.bind(state)]
     return [cascade.bind(state)]
 
