@@ -20,7 +20,7 @@ from rtecg.kernels.jit import kernel, record, subroutine
 from rtecg.kernels.ticks import MUTED, RATE, Ticks
 
 _EVERY, _WINDOW, _RING = 64, 384, 512
-_FILL, _CLEAR_QRS_FILL, _LEAKAGE = 0.22, 0.11, 0.5
+_FILL, _CLEAR_QRS_FILL, _LEAKAGE = 0.22, 0.16, 0.5
 _LONGEST_HALF, _SHORTEST_HALF = RATE / 2 / 2.5, RATE / 2 / 9
 _SMALLEST_MV = 0.12  # peak to peak; anything finer counts as asystole
 _RAISE_AT, _MOST = 5, 12  # a count goes up with each pass and down with each failure; 0 ends the alarm

@@ -10,6 +10,7 @@ import numpy as np
 from rtecg.core.stream import Array
 from rtecg.kernels.beats.features import largest, wavelet
 from rtecg.kernels.beats.state import RING
+from rtecg.kernels.biquad import flushed
 from rtecg.kernels.jit import kernel, record, subroutine
 from rtecg.kernels.rails import CHANGE
 from rtecg.kernels.ticks import Ticks
@@ -23,6 +24,8 @@ _QUIET = 0.1  # of the peak. White noise is below it 25 % of the time, a sine 6 
 _GOOD_FROM, _GOOD_DOWN_TO = 0.56, 0.48
 _FLAT_MV = 0.15
 _MISSING_TICKS = 40
+_EDGE = 20  # hum that starts, or resumes after a gap, makes a peak for this long
+_LURCH_MV = 2.0  # after the baseline lurches this far, an amplifier may take seconds to show beats again
 
 LANE = record(
     millivolts=float,  # the size of the unit, or 0
@@ -30,6 +33,11 @@ LANE = record(
     wave=(float, RING),
     strength=(float, _RECENT),
     peaks=(float, 16),
+    levels=(float, 16),  # the baseline in each block
+    gap_at=int,
+    total=float,
+    usual_swing=float,
+    unplugged=bool,
     usual=float,  # the peak when the lead was last good
     now=int,
     state=int,
@@ -49,11 +57,35 @@ def noise_state(ticks: Ticks, millivolts: Array, resolution: Array) -> Noise:
 
 
 @subroutine
+def _lurched(s: Any, block: int) -> bool:
+    """Has the baseline moved far in the last 4 s, and much more than it usually does?"""
+    low = high = s.levels[0]
+    for i in range(min(block + 1, 16)):
+        low, high = min(low, s.levels[i]), max(high, s.levels[i])
+    far = _LURCH_MV / s.millivolts if s.millivolts else 3 * s.usual
+    lurched = high - low > max(far, 4 * s.usual_swing) and s.usual > 0
+    s.usual_swing = (
+        min(max(high - low, 0.97 * s.usual_swing), 1.03 * s.usual_swing + 0.005 * far)
+        if s.usual
+        else high - low
+    )
+    s.usual_swing = flushed(s.usual_swing)
+    return lurched
+
+
+@subroutine
 def _verdict(s: Any, block: int) -> int:
     peak, count = largest(s.peaks, block - _BLOCKS + 1, block), 0
     for i in range(_RECENT):
         count += s.strength[i] < _QUIET * peak
-    if peak <= s.resolution + 1e-9 * abs(s.wave[0]):
+    lurched, rounding = _lurched(s, block), 1e-9 * abs(s.wave[0])
+    # No real lead is free of noise. One that goes dead after a lurch or a gap has been switched off.
+    s.unplugged = s.peaks[block & 15] <= rounding and (s.unplugged or lurched or s.state == MISSING)
+    if s.unplugged:
+        return MISSING
+    if lurched:
+        return NOISY
+    if peak <= s.resolution + rounding:
         return FLAT
     if count >= _RECENT * (_GOOD_DOWN_TO if s.state == GOOD else _GOOD_FROM):
         sudden = 0 < 6 * s.usual < peak  # beside one huge artefact, anything looks quiet
@@ -74,9 +106,16 @@ def judge_noise(j: Noise, count: int) -> int:
         for k in range(count):
             now, state = s.now, s.state
             s.wave[now & (RING - 1)] = ticks.smooth[lead, k]
-            s.strength[now & (_RECENT - 1)] = abs(wavelet(s.wave, now - 5))
+            if ticks.gap[lead, k]:
+                s.gap_at = now
+            strength = abs(wavelet(s.wave, now - 5))
+            if now - s.gap_at < _EDGE:
+                strength = min(strength, s.usual)
+            s.strength[now & (_RECENT - 1)] = strength
+            s.total += ticks.smooth[lead, k]
             if now % _BLOCK == _BLOCK - 1:
                 block = now // _BLOCK
+                s.levels[block & 15], s.total = s.total / _BLOCK, 0.0
                 s.peaks[block & 15] = largest(s.strength, now - _BLOCK + 1, now)
                 if block >= _FIRST_BLOCKS - 1 or state == MISSING:
                     state = _verdict(s, block)

@@ -71,7 +71,7 @@ def rails_state(fs: float, columns: list[int], known: Array, least_span: Array) 
 def _at_extreme(r: Rails, s: Any, value: float) -> None:
     """The value is the highest or lowest lately, or the same as the one before it, which was."""
     span = s.high - s.low
-    if value == s.last:
+    if s.run and value == s.last:
         s.run += 1
     elif s.run and span > s.least_span and abs(value - s.last) == span:
         s.run, s.jumped = s.run + 1, True

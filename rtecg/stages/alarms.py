@@ -15,7 +15,7 @@ from rtecg.kernels.ticks import RATE
 from rtecg.stages.base import Flow, Listener
 from rtecg.stages.beats import beats_upstream, heart_upstream
 from rtecg.stages.leads import Leads
-from rtecg.stages.notes import BLIND, Condition, Fibrillating, View, overall
+from rtecg.stages.notes import BLIND, Condition, Fibrillating, View, Views
 
 _REPORT_LAG_S = 0.2  # a beat that ends a pause just in time is reported this much later
 _CONFIRM = 3  # rates in a row that raise or end a rate alarm
@@ -44,7 +44,7 @@ class Alarms(Listener):
         self._has_rate = any(stage.label == "rate" for stage in self.upstream)
 
         self.active: dict[str, Priority] = {}
-        self._views: dict[int, View] = {}
+        self._views = Views()
         self._view: View = "good" if self._leads.columns else "blocked"
         self._streaks = {"rate_low": 0, "rate_high": 0}
         self._rate_known = False
@@ -86,11 +86,10 @@ class Alarms(Listener):
             self._judge_rate(event, flow)
             return
         elif isinstance(event, Condition):
-            self._views[event.column] = event.view
-            if (view := overall(self._views)) != self._view:
-                if self._view in ("good", "flat"):
+            if (view := self._views.update(event)) != self._view:
+                if self._view not in ("noisy", "blocked"):
                     self._doubt_since = now
-                else:
+                if self._view not in ("good", "flat"):
                     self._clear_since = now
                 self._view, self._view_since = view, now
         elif isinstance(event, Fibrillating):

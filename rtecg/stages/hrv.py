@@ -14,8 +14,8 @@ from rtecg.stages.notes import OddShape
 
 _FEWEST = 5
 # An interval is not normal if it is off the median of the last few by more than 20 %; in a rhythm that
-# varies much, by more than five times the usual deviation, up to 45 %.
-_OFF, _MOST_OFF, _DEVIATIONS = 0.2, 0.45, 5.0
+# varies much, by more than six times the usual deviation, up to 45 %.
+_OFF, _MOST_OFF, _DEVIATIONS = 0.2, 0.45, 6.0
 
 
 class Variability(Listener):
@@ -33,7 +33,7 @@ class Variability(Listener):
         self._intervals: deque[float] = deque()  # ms; NaN for one that is not normal
         self._recent: deque[float] = deque(maxlen=7)
         self._deviation = _MOST_OFF / _DEVIATIONS
-        self._count = 1
+        self._count = 5
         self._odd_at, self._doubtful, self._wrong_clock = -1, False, False
         self._reports = 1
         self.due = math.ceil(self.every * self._fs) - 1

@@ -33,8 +33,18 @@ class Fibrillating(Note):
     active: bool
 
 
-def overall(views: dict[int, View]) -> View:
-    """What the leads show between them. One flat lead beside a noisy one may just be loose."""
-    present = set(views.values())
-    order: tuple[View, ...] = ("good", "noisy", "flat", "blocked", "off")
-    return next((view for view in order if view in present), "good")
+class Views:
+    """What the leads show between them."""
+
+    # One flat lead beside a noisy one may just be loose.
+    _ORDER: tuple[View, ...] = ("good", "noisy", "flat", "blocked", "off")
+
+    def __init__(self) -> None:
+        self._views: dict[int, View] = {}
+        self._proven: set[int] = set()  # a lead that has never shown an ECG may not be connected at all
+
+    def update(self, note: Condition) -> View:
+        self._views[note.column] = note.view
+        if note.view == "good":
+            self._proven.add(note.column)
+        return min((self._views[column] for column in self._proven or self._views), key=self._ORDER.index)

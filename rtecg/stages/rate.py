@@ -7,7 +7,7 @@ from rtecg.core.events import Alarm, Beat, Event, Rate, stamp
 from rtecg.core.stream import StreamInfo
 from rtecg.stages.base import Flow, Listener
 from rtecg.stages.beats import heart_upstream
-from rtecg.stages.notes import BLIND, Condition, View, overall
+from rtecg.stages.notes import BLIND, Condition, View, Views
 
 _QUICK_S, _CALM_S = 3.6, 8.0  # for an adult
 _AGREE = 0.05
@@ -46,7 +46,7 @@ class HeartRate(Listener):
         self._intervals: deque[float] = deque()  # newest first
         self._covered = 0.0
         self._last_beat = 0.0
-        self._views: dict[int, View] = {}
+        self._views = Views()
         self._view: View = "good"
         self._wrong_clock = False
         self._seconds = 1
@@ -64,8 +64,7 @@ class HeartRate(Listener):
                     self._covered -= self._intervals.pop()
             self._last_beat = event.t
         elif isinstance(event, Condition):
-            self._views[event.column] = event.view
-            self._view = overall(self._views)
+            self._view = self._views.update(event)
         elif isinstance(event, Alarm):
             if event.name == "wrong_clock":
                 self._wrong_clock = event.active

@@ -53,7 +53,8 @@ def test_delay_is_taken_out_of_rows_and_events():
     rtecg.run(Scripted(chunks(X, 3)), [Late(), "beats"], to=sink)
     np.testing.assert_array_equal(sink.samples, X)
     undelayed = of_kind("beat", through(["beats"], X)[1])
-    assert [e.index for e in of_kind("beat", sink.events)][2:] == [e.index for e in undelayed][2:]
+    marks = [e.index for e in of_kind("beat", sink.events)]
+    assert marks == pytest.approx([e.index for e in undelayed], abs=1)
 
 
 def test_a_jump_in_the_index_is_a_counted_gap():

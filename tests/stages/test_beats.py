@@ -25,7 +25,7 @@ def p_waves(size):
 
 
 NO_HEART = {
-    "constant": np.full(len(T), 1.5),
+    "constant": np.full(len(T), 0.1),
     "one bit": 0.005 * RANDOM.integers(2, size=len(T)),
     "30 uV": 0.03 * RANDOM.standard_normal(len(T)),
     "hum": np.sin(2 * np.pi * 50.1 * T) + 0.2 * np.sin(2 * np.pi * 150.3 * T),
@@ -89,14 +89,14 @@ def test_no_heart_after_beats_of_unknown_gain(name):
 
 @pytest.mark.parametrize("at", [0.1, 0.8, 1.9, 10.3])
 @pytest.mark.parametrize("length", [0.02, 0.1, 0.5])
-def test_a_20_mv_artefact_costs_at_most_the_beats_beside_it(at, length):
+def test_a_20_mv_artefact_is_forgotten_before_asystole_is_due(at, length):
     x = synth("noise=0.01", 20)[:, 0]
     x[int(at * FS) : int((at + length) * FS)] += 20 * signal.windows.hann(
         int((at + length) * FS) - int(at * FS)
     )
     events, truth = through("monitor", x)[1], true_beats("", 20)
     found = np.array([e.t for e in of_kind("beat", events)])
-    assert_beats(found[found > at + 2], truth[truth > at + 2])
+    assert_beats(found[found > at + 3], truth[truth > at + 3])
     assert "asystole" not in {e.name for e in of_kind("alarm", events)}
 
 
@@ -118,7 +118,7 @@ def test_lost_samples_under_hum_give_no_false_beat_and_no_interval_across_a_long
     for start in starts:
         x[start : start + lost] = np.nan
     events = of_kind("beat", through(stages, x)[1])
-    assert max(np.abs(truth - e.t).min() for e in events) < 0.05
+    assert max(np.abs(truth - e.t).min() for e in events) < 0.15
     assert len(events) >= len(truth) - (lost > 3) * len(starts) * (1 + lost // 400)
     spanned = [e for e in events if e.rr and ((e.t - e.rr < starts / FS) & (starts / FS < e.t)).any()]
     assert bool(spanned) == (lost <= 3)

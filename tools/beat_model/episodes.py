@@ -20,6 +20,7 @@ class Episode:
     scored: np.ndarray
     size: float = 1.0  # of a QRS, peak to peak
     known_gain: bool = True
+    dropped: tuple = ()  # seconds at which a beat was due but did not come
 
 
 class Episodes:
@@ -51,11 +52,15 @@ class Episodes:
             e = self.heart_block()
         else:
             e = self.drawn()
-        gain = self.between(0.25, 2) / e.size if self.chance(0.3) else 1.0
+        if self.chance(0.15):
+            self.change_heart(e)
+        # P waves alone keep their natural size, so that nothing large is ever taught to be one.
+        natural = bool(e.dropped)
+        gain = self.between(0.18, 2.5) / e.size if self.chance(0.3) and not natural else 1.0
         e.x, e.size, e.known_gain = gain * e.x, gain * e.size, e.known_gain and self.chance(0.7)
-        if self.chance(0.05):
+        if self.chance(0.25 if natural else 0.04):
             self.add_pacing(e)
-        if self.chance(0.1):
+        if self.chance(0.12) and not natural:
             self.change_gain(e)
         if self.chance(0.65):
             self.add_noise(e)
@@ -77,9 +82,19 @@ class Episodes:
         leads = record.x[start : start + rows].astype(float)
         mix = np.zeros(leads.shape[1])
         mix[0 if len(mix) == 2 and self.chance(0.6) else self.random.integers(len(mix))] = 1
-        if self.chance(0.3):  # a lead in between
-            mix[self.random.integers(len(mix))] += self.random.uniform(-0.8, 0.8)
         x = leads @ mix
+        if self.chance(0.4):  # a lead in between; the heart's axis may swing towards it
+            other = leads[:, self.random.integers(len(mix))]
+            swing = np.sin(np.arange(len(x)) / record.fs * self.between(0.1, 1.5)) if self.chance(0.3) else 1
+            x = x + self.random.uniform(-0.9, 0.9) * swing * (other - np.median(other))
+        if self.chance(0.12):  # a small QRS between tall P and T waves
+            at_beats = np.zeros(len(x))
+            at_beats[record.beats[(record.beats >= start) & (record.beats < start + len(x))] - start] = 1
+            qrs = signal.oaconvolve(at_beats, signal.windows.tukey(int(0.22 * record.fs), 0.45), "same").clip(
+                0, 1
+            )
+            slow = signal.sosfiltfilt(signal.butter(1, 1, fs=record.fs, output="sos"), x)
+            x = slow + (x - slow) * (1 - self.random.uniform(0.2, 0.7) * qrs)
         beats = record.beats[(record.beats >= start) & (record.beats < start + len(x))] - start
         half = int(0.05 * record.fs)
         sizes = np.array([np.ptp(x[max(i - half, 0) : i + half]) for i in beats] or [1.0])
@@ -116,7 +131,7 @@ class Episodes:
         if not usable:
             return source
         t, x, beats = np.arange(int(seconds * fs)) / fs, np.zeros(int(seconds * fs)), []
-        stop, blocked = self.arrest(seconds)
+        (stop, blocked), dropped = self.arrest(seconds), []
         squeeze = min(np.sqrt(rr / 0.7), 1.0)
         for moment in self.times(seconds, rr):
             centre, silent = self.random.choice(usable), stop[0] <= moment < stop[1]
@@ -125,12 +140,17 @@ class Episodes:
             wave = (wave - np.linspace(wave[:4].mean(), wave[-4:].mean(), len(lag))) * signal.windows.tukey(
                 len(lag), 0.15
             )
+            wave *= (
+                min(0.28 / (np.ptp(wave) + 1e-9), 0.3 * source.size / (np.ptp(wave) + 1e-9), 1)
+                if silent
+                else 1
+            )
             outside = np.maximum(np.abs(lag / fs) - 0.07, 0) * np.sign(lag)
             if blocked or not silent:
                 x += np.interp(t, moment + lag / fs - (1 - squeeze) * outside, wave, 0, 0)
-            beats += [] if silent else [moment * fs]
+            (dropped if silent else beats).append(moment if silent else moment * fs)
         x += self.between(0.002, 0.02) * self.random.standard_normal(len(x))
-        return Episode(x, fs, np.array(beats), np.ones(len(x), bool), source.size)
+        return Episode(x, fs, np.array(beats), np.ones(len(x), bool), source.size, dropped=tuple(dropped))
 
     def tachycardia(self) -> Episode:
         """A recorded rhythm that turns into a run of wide beats, with no baseline between them."""
@@ -178,7 +198,7 @@ class Episodes:
             x[rows] += size * shape(t[rows] - moment)
         x += self.between(0.002, 0.02) * self.random.standard_normal(len(x))
         scored = t > beats[0] - 0.1  # before the first, nothing tells a sharp P wave from a small beat
-        return Episode(x, fs, beats * fs, scored, 0.7 * size)
+        return Episode(x, fs, beats * fs, scored, 0.7 * size, dropped=(0.0,))
 
     def arrest(self, seconds: float) -> tuple[tuple[float, float], bool]:
         """When the ventricles stand still, and whether the atria go on."""
@@ -191,7 +211,7 @@ class Episodes:
         rr = self.between(0.085, 0.25) if self.chance(0.12) else self.between(0.2, 3.2)
         seconds = min(self.random.uniform(12, 40), 60 * rr)
         t, x, beats = np.arange(int(seconds * fs)) / fs, np.zeros(int(seconds * fs)), []
-        stop, blocked = self.arrest(max(seconds, 5))
+        (stop, blocked), dropped = self.arrest(max(seconds, 5)), []
         form, ectopic = self.random.integers(4), self.random.choice([0, 0, 0.1, 0.5]) * (rr > 0.4)
         usual, other, size = self.beat_shape(form, rr), self.beat_shape(4, rr), self.between(0.5, 3)
         for moment in self.times(seconds, rr):
@@ -199,11 +219,13 @@ class Episodes:
             atrial, ventricular = other if self.chance(ectopic) else usual
             silent = stop[0] <= moment < stop[1]
             x[rows] += (blocked or not silent) * min(size, 1.3) * atrial(t[rows] - moment)
-            if not silent:
+            if silent:
+                dropped.append(moment)
+            else:
                 x[rows] += size * ventricular(t[rows] - moment)
                 beats.append(moment * fs)
         x += self.chance(0.6) * self.between(0.001, 0.03) * self.random.standard_normal(len(x))
-        return Episode(x, fs, np.array(beats), np.ones(len(x), bool), size)
+        return Episode(x, fs, np.array(beats), np.ones(len(x), bool), size, dropped=tuple(dropped))
 
     def beat_shape(self, form: int, rr: float):
         """Functions of the time from R: the P wave, and the rest."""
@@ -329,11 +351,35 @@ class Episodes:
                 rough = np.flatnonzero(np.abs(np.diff(size * wave)) > 0.5 * e.size)
                 e.beats = np.array([b for b in e.beats if not (np.abs(rough - b) < 0.06 * e.fs).any()])
 
+    def change_heart(self, e: Episode) -> None:
+        """The beats go on in another shape and size, at times after a pause, as when a lead is moved."""
+        pool = self.long if self.chance(0.7) else self.short
+        new = self.recorded(pool[self.random.integers(len(pool))])
+        keep, pause = (
+            self.random.integers(len(e.x) // 3, len(e.x)),
+            int(self.chance(0.5) * self.between(0.5, 10) * e.fs),
+        )
+        rows = np.arange(0, len(new.x) - 1, new.fs / e.fs)
+        gain = max(self.between(0.3, 1.5), 0.3 / new.size)
+        after = gain * (np.interp(rows, np.arange(len(new.x)), new.x) - new.x[0])
+        still = 0.01 * self.random.standard_normal(pause)
+        e.x = np.concatenate([e.x[:keep], e.x[keep - 1] + np.concatenate([still, after])])
+        e.beats = np.concatenate([e.beats[e.beats < keep], keep + pause + new.beats * e.fs / new.fs])
+        e.scored = np.concatenate([e.scored[:keep], np.ones(pause, bool), new.scored[rows.astype(int)]])
+        for joint in (keep, keep + pause):
+            e.scored[max(joint - int(0.15 * e.fs), 0) : joint + int(0.15 * e.fs)] = False
+        e.size, e.dropped = min(e.size, gain * new.size), tuple(t for t in e.dropped if t < keep / e.fs)
+
     def add_pacing(self, e: Episode) -> None:
         """Spikes ahead of most beats, ringing as they do behind a sharp filter. Some do not capture."""
         t, u = np.arange(len(e.x)) / e.fs, self.random.uniform
         leads = [u(0.02, 0.09), u(0.15, 0.28)][: 1 + self.chance(0.4)]
-        moments = [beat / e.fs - lead for beat in e.beats for lead in leads if self.chance(0.9)]
+        moments = [
+            beat / e.fs - lead
+            for beat in [*e.beats, *(e.fs * np.array(e.dropped))]
+            for lead in leads
+            if self.chance(0.9)
+        ]
         size, hz = self.random.choice([-1, 1]) * self.between(0.3, 4), u(90, 250)
         for moment in [*moments, *u(0, t[-1], 3)]:
             rows = slice(max(int((moment - 0.1) * e.fs), 0), max(int((moment + 0.1) * e.fs), 0))
