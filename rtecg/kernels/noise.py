@@ -36,6 +36,7 @@ LANE = record(
     levels=(float, 16),  # the baseline in each block
     gap_at=int,
     total=float,
+    largest=float,  # of the values lately, which sets the size of rounding errors
     usual_swing=float,
     unplugged=bool,
     usual=float,  # the peak when the lead was last good
@@ -78,7 +79,7 @@ def _verdict(s: Any, block: int) -> int:
     peak, count = largest(s.peaks, block - _BLOCKS + 1, block), 0
     for i in range(_RECENT):
         count += s.strength[i] < _QUIET * peak
-    lurched, rounding = _lurched(s, block), 1e-9 * abs(s.wave[0])
+    lurched, rounding = _lurched(s, block), 1e-9 * s.largest
     # No real lead is free of noise. One that goes dead after a lurch or a gap has been switched off.
     s.unplugged = s.peaks[block & 15] <= rounding and (s.unplugged or lurched or s.state == MISSING)
     if s.unplugged:
@@ -113,9 +114,11 @@ def judge_noise(j: Noise, count: int) -> int:
                 strength = min(strength, s.usual)
             s.strength[now & (_RECENT - 1)] = strength
             s.total += ticks.smooth[lead, k]
+            s.largest = max(s.largest, abs(ticks.smooth[lead, k]) + abs(ticks.rough[lead, k]))
             if now % _BLOCK == _BLOCK - 1:
                 block = now // _BLOCK
                 s.levels[block & 15], s.total = s.total / _BLOCK, 0.0
+                s.largest = flushed(0.7 * s.largest)
                 s.peaks[block & 15] = largest(s.strength, now - _BLOCK + 1, now)
                 if block >= _FIRST_BLOCKS - 1 or state == MISSING:
                     state = _verdict(s, block)

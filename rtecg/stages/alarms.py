@@ -91,6 +91,8 @@ class Alarms(Listener):
                     self._doubt_since = now
                 if self._view not in ("good", "flat"):
                     self._clear_since = now
+                if "lead_off" in self.active:  # the leads are back: give them time to show a beat
+                    self._beat_at = self._rate_at = now
                 self._view, self._view_since = view, now
         elif isinstance(event, Fibrillating):
             self._set("vfib", "high" if event.active else None, now, flow)

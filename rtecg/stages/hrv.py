@@ -7,15 +7,31 @@ import numpy as np
 
 from rtecg.core.events import Alarm, Beat, Event, Hrv, stamp
 from rtecg.core.options import option
-from rtecg.core.stream import StreamInfo
+from rtecg.core.stream import Array, StreamInfo
 from rtecg.stages.base import Flow, Listener
 from rtecg.stages.beats import heart_upstream
 from rtecg.stages.notes import OddShape
 
 _FEWEST = 5
-# An interval is not normal if it is off the median of the last few by more than 20 %; in a rhythm that
-# varies much, by more than six times the usual deviation, up to 45 %.
-_OFF, _MOST_OFF, _DEVIATIONS = 0.2, 0.45, 6.0
+_OFF, _MOST_OFF, _DEVIATIONS = 0.2, 0.45, 7.0
+
+
+def normal_intervals(intervals: Array) -> Array:
+    """The series with NaN for each untimely interval, and for the pause after an early beat.
+
+    Untimely is over 20 % off the median of the five around it. In a rhythm that varies much, it is seven
+    times the median deviation, up to 45 %.
+    """
+    known = np.flatnonzero(intervals > 0)
+    values = intervals[known]
+    around = np.clip(np.arange(len(values)) - 2, 0, len(values) - 5)[:, None] + np.arange(5)
+    off = np.abs(values / np.sort(values[around])[:, 2] - 1)
+    spread = np.sort(off)[len(off) * 6 // 10]  # a fifth of them are their own median
+    untimely = off > min(max(_OFF, _DEVIATIONS * spread), _MOST_OFF)
+    early = untimely & (values < values[around].sum(axis=1) / 5)
+    result = np.append(intervals, np.nan)
+    result[known[untimely]] = result[known[early] + 1] = np.nan
+    return result[:-1]
 
 
 class Variability(Listener):
@@ -30,10 +46,7 @@ class Variability(Listener):
         heart_upstream(self)
         self._fs = self.timebase.input_fs
         self._times: deque[float] = deque()
-        self._intervals: deque[float] = deque()  # ms; NaN for one that is not normal
-        self._recent: deque[float] = deque(maxlen=7)
-        self._deviation = _MOST_OFF / _DEVIATIONS
-        self._count = 5
+        self._intervals: deque[float] = deque()  # ms; NaN across a gap, or beside a beat of odd shape
         self._odd_at, self._doubtful, self._wrong_clock = -1, False, False
         self._reports = 1
         self.due = math.ceil(self.every * self._fs) - 1
@@ -41,7 +54,7 @@ class Variability(Listener):
 
     def hear(self, event: Event, flow: Flow) -> None:
         if isinstance(event, Beat):
-            odd = event.index == self._odd_at or (event.rr is not None and self._untimely(event.rr))
+            odd = event.index == self._odd_at
             normal = event.rr and not odd and not self._doubtful
             self._times.append(event.t)
             self._intervals.append(1000 * event.rr if event.rr and normal else math.nan)
@@ -50,15 +63,6 @@ class Variability(Listener):
             self._odd_at = event.index
         elif isinstance(event, Alarm) and event.name == "wrong_clock":
             self._wrong_clock = event.active
-
-    def _untimely(self, rr: float) -> bool:
-        self._recent.append(rr)
-        off = abs(rr / sorted(self._recent)[len(self._recent) // 2] - 1)
-        if off > min(max(_OFF, _DEVIATIONS * self._deviation), _MOST_OFF):
-            return not self._doubtful
-        self._count += 1
-        self._deviation += (off - self._deviation) / min(self._count, 30)
-        return False
 
     def wake(self, now: int, flow: Flow) -> None:
         self._report(now, flow)
@@ -73,6 +77,9 @@ class Variability(Listener):
             self._times.popleft()
             self._intervals.popleft()
         series = np.array(self._intervals)
+        if np.count_nonzero(series > 0) <= _FEWEST:
+            return
+        series = normal_intervals(series)
         normal, steps = series[series > 0], series[1:] - series[:-1]
         steps = np.abs(steps[steps == steps])
         if len(steps) >= _FEWEST and not self._wrong_clock:

@@ -7,7 +7,7 @@ A doubtful one waits for what follows it, or for the next clear beat, and then g
 import math
 from typing import Any
 
-from rtecg.kernels.beats.features import FIRST_TAP, TINY, M, describe, vertex, wavelet
+from rtecg.kernels.beats.features import FIRST_TAP, TINY, M, describe, largest, vertex, wavelet
 from rtecg.kernels.beats.network import log_odds
 from rtecg.kernels.beats.state import (
     ACCEPTED,
@@ -67,7 +67,11 @@ def _stands_out(s: Any, at: int) -> bool:
     for i in range(2, _APART + 1):
         if s.strength[(at - i) & M] >= here or s.strength[(at + i) & M] > here:
             return False
-    if s.muted or at - s.last_at < _REFRACTORY or here < 1e-9 * abs(s.wave[at & M]) + TINY:  # rounding error
+    if (
+        s.muted
+        or at - s.last_at < _REFRACTORY
+        or here < 1e-9 * (abs(s.wave[at & M]) + largest(s.rough, at - 1, at)) + TINY
+    ):  # rounding error
         return False
     return not (s.millivolts and here * s.millivolts < 0.01)
 
