@@ -17,6 +17,7 @@ from rtecg.engine.source import Chunk, Source
 
 CHUNK_VALUES = 16_384  # a chunk of about this size is cheap to pass on, and quick to finish on Ctrl-C
 _PACE_S = 0.01
+_GIVE_UP_S = 3.0
 
 
 class Feed:
@@ -58,9 +59,14 @@ class Feed:
         self._scale = None if (scale == 1).all() else scale
 
     def __iter__(self) -> Iterator[Chunk]:
-        limit = self._limit
+        limit, heard = self._limit, now()
+        overdue = heard + limit / self.info.fs if limit and self.source.live else math.inf
         for chunk in self.source.chunks():
             chunk.arrived = chunk.arrived or now()
+            if len(chunk.samples):
+                heard = chunk.arrived
+            elif chunk.arrived > max(overdue, heard + _GIVE_UP_S):
+                return  # the duration counts samples, but a silent device must not hold up its reader
             if self._columns is not None:
                 chunk.samples = chunk.samples[:, self._columns]
                 chunk.events = [event for event in chunk.events if self._concerns(event)]
