@@ -3,6 +3,7 @@ import struct
 import zlib
 from functools import cache
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -159,3 +160,16 @@ def test_native_survives_nonsense_with_a_good_crc(body, kind):
     rows = decoded("native", description(), sealed(kind + body), description(), samples(9, 5))
     assert rows[-1] == [5]
     decoded("native", sealed(kind + body), samples(9, 5))
+
+
+def test_the_frames_on_the_protocol_page_stay_readable():
+    frames = [
+        "05 01 01 01 02 01 03 FA 43 01 01 01 03 52 01 01 01 01 01 01 03 FF 03 01 04 45 43 47 05 A7 E3 9A A4 00",
+        "04 02 02 01 01 01 01 06 02 B4 7B CA 95 00",
+    ]
+    page = (Path(__file__).parents[2] / "docs" / "native-protocol.md").read_text()
+    assert all(frame in page for frame in frames)
+    decoder = PROTOCOLS["native"](Setup())
+    (run,) = decoder.feed(bytes.fromhex(" ".join(frames)))
+    assert (run.skipped, run.rows, run.lead_off) == (258, [(512,)], 0)
+    assert (decoder.fs, decoder.layout()) == (500, [Channel("ECG", (0, 1023), None, 338)])

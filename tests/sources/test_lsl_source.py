@@ -49,9 +49,9 @@ def sender(name, unit="microvolts", kind="ECG", identity="", skip=(), fs=500):
 
 def test_units_labels_and_lost_samples(name):
     with sender(name, kind=name + "-type", skip=(300, 700, 701, 702)):
-        recording = rtecg.read(f"lsl:type={name}-type,wait=30", duration=3)
+        recording = rtecg.read(f"lsl:type={name}-type,wait=30", duration=2)
     assert (recording.fs, recording.channels, recording.units) == (500, ["II"], ["mV"])
-    sent = np.round(recording.samples[500:, 0] * 1000)  # the first second shows that the stamps are even
+    sent = np.round(recording.samples[:, 0] * 1000)
     expected = np.nanmedian(sent - np.arange(1000)) + np.arange(1000)
     np.testing.assert_array_equal(
         sent, np.where(np.isin(expected % 1000, (300, 700, 701, 702)), np.nan, expected)

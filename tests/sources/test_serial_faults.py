@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import rtecg
 from rtecg.engine.clock import SampleClock
 from rtecg.engine.watchdog import Watchdog
 from rtecg.sources.serial.grid import Grid
@@ -152,3 +153,14 @@ def test_only_a_stream_without_a_timer_gets_a_grid():
     assert Grid.if_needed(499.2, 499.2 * 5, 115200) is None
     assert Grid.if_needed(192.1, 960.5, 9600).fs == 192
     assert Grid.if_needed(200.0, 960.0, 9600).fs == 200
+
+
+@pytest.mark.parametrize("ppm", [-808_000, -200_000, -20_000, 1_000_000])
+def test_a_wrong_rate_is_a_wrong_clock_and_no_loss(ppm):
+    bench, clock = Bench("ascii", ppm=ppm), SampleClock(1000)
+    watchdog, changes = Watchdog(1000, clock, 1000), []
+    with pytest.warns(rtecg.SignalWarning, match="--fs"):
+        for chunk in bench.chunks(15):
+            clock.observe(chunk.end - 1, chunk.arrived)
+            changes += [(*change, chunk.arrived < 1006) for change in watchdog.check(chunk.arrived, True)]
+    assert (changes, bench.timeline.lost) == ([("wrong_clock", True, True)], 0)

@@ -182,3 +182,12 @@ def test_a_port_that_does_not_open_is_explained(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "open", refuse)
     with pytest.raises(rtecg.InputError, match=r"no permission.*dialout"):
         rtecg.read(f"serial:{tmp_path}/file", duration=1)
+
+
+def test_reading_a_board_that_falls_silent_ends():
+    with Simulator() as board:
+        source = make_source(f"serial:{board.port},wait=30")
+        threading.Thread(
+            target=lambda: wait_for(lambda: source._timeline) and board.inject("silence:99")
+        ).start()
+        assert len(rtecg.read(source, duration=2).samples) < 2000

@@ -30,7 +30,7 @@ class LslSource(Source):
     stream: str | None = option("the name of the stream, or else its type", None, main=True)
     type: str | None = option("its type; ECG if nothing else is given", None)
     id: str | None = option("its source_id, where several streams share a name", None)
-    wait: float = option("seconds to look for it", 2.5, gt=0)
+    wait: float = option("seconds to look for it", 2.0, gt=0)
     events: bool = option("also pass on the events of the rtecg that publishes it", False)
 
     live = True

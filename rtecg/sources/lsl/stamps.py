@@ -10,6 +10,7 @@ from rtecg.engine.slip import Slip
 from rtecg.sources.lsl.link import BUFFER_S
 
 _OFF_GRID = 0.02  # of a sample period
+_DRIFT = 0.001  # of the sender's rate
 _EVEN_AFTER_S = 0.6  # stamps that have kept to a grid for this long show the loss of a single sample
 _CERTAIN_S = 0.25  # a jump that is a loss however uneven the stamps are
 _ANCHOR_S, _ANCHORS = 0.25, 1200
@@ -23,7 +24,7 @@ class Numbering:
         self.newest = -np.inf  # its stamp
         self._fs = fs
         self._arrived = 0.0
-        self._uneven_at = 0  # the last sample whose stamp was off the grid
+        self._uneven_at = -np.inf  # the last sample whose stamp was off the grid
         self._roughness = 0.0  # seconds: the widest recent step that was no loss
         self._slip, self._owed = Slip(fs), 0
         self._anchors: deque[tuple[float, int]] = deque(maxlen=_ANCHORS)
@@ -57,7 +58,7 @@ class Numbering:
         """How many samples a step of this many periods leaves out."""
         whole, seconds = round(step), step / self._fs
         even = index - self._uneven_at > _EVEN_AFTER_S * self._fs
-        on_grid = even and abs(step - whole) < _OFF_GRID
+        on_grid = even and abs(step - whole) < _OFF_GRID + _DRIFT * whole
         # A sender that pushes its bursts sample by sample has wide steps all the time.
         certain = index > _EVEN_AFTER_S * self._fs and seconds > max(_CERTAIN_S, 2 * self._roughness)
         if whole > 1 and (on_grid or certain):

@@ -42,7 +42,7 @@ class SerialSource(Source):
     vref: float | None = option("its range in volts; with gain, this turns counts into mV", None, gt=0)
     channels: int | None = option("how many to ask for: BITalino 1-6, Cyton 8 or 16", None, ge=1, le=255)
     differential: bool = option("take a Cyton's ECG channels off its EEG reference", True)
-    wait: float = option("seconds to wait for the board's first samples", 3.3, gt=0)
+    wait: float = option("seconds to wait for the board's first samples", 2.9, gt=0)
 
     live = True
     _port: Port | None = None

@@ -12,7 +12,9 @@ from rtecg.sources.serial.protocols.base import Decoder, Setup
 
 BAUDS = (115200, 9600, 57600, 230400, 38400, 19200, 250000, 500000, 460800, 921600, 1000000)
 
-_DWELL_S = 0.15  # of unreadable bytes, before the next baud rate is tried
+_DWELL_S = 0.12  # of unreadable bytes, before the next baud rate is tried
+_GARBLED_S = 2.3  # a boot loader talks at a rate of its own for up to 2 s
+_GRACE_S = 1.0
 _STEADY_S = 0.1  # frames that stop sooner were left over from before the board reset
 _HELLO_S, _START_S = 0.8, 0.3
 _MEASURE_S = 1.5
@@ -52,7 +54,7 @@ class Probe:
     def __init__(self, port: Port, setup: Setup, chosen: Decoder | None, bauds: list[int]) -> None:
         self._port, self._setup, self._chosen, self._bauds = port, setup, chosen, bauds
         self._tried = [port.baud]
-        self._total = 0
+        self._total, self._garbled = 0, 0.0
         self._begin()
 
     def _begin(self) -> None:
@@ -66,17 +68,28 @@ class Probe:
     def find(self, seconds: float) -> Decoder:
         chosen = self._chosen
         slowness = 10 / chosen.fs if chosen and chosen.fs else 0.0
-        self._deadline = now() + seconds + slowness
+        self._given_up = now() + seconds + slowness
         while now() < self._deadline:
             if chosen and chosen.hello:
                 self._wake(chosen)
             if found := self._listen(_START_S + slowness if chosen and chosen.hello else 0.0):
                 return found
-            if self._unreadable() and len(self._bauds) > 1:
+            if self._unreadable():
+                self._garbled = self._garbled or now()
+                if len(self._tried) >= len(self._bauds) and now() - self._garbled > _GARBLED_S:
+                    break
                 self._tried.append(self._bauds[len(self._tried) % len(self._bauds)])
                 self._port.set_baud(self._tried[-1])
                 self._begin()
         raise InputError(f"{self._port.name}: {self._diagnosis(seconds)}; {available()}")
+
+    @property
+    def _deadline(self) -> float:
+        """A board that has begun to make sense, or may yet at another baud rate, is given longer."""
+        answered = self._chosen and self._chosen.hello and self._chosen.greeted(self._heard)
+        untried = self._garbled and len(self._tried) <= len(self._bauds)
+        hopeful = answered or untried or any(candidate.promising for candidate in self._candidates)
+        return self._given_up + (_GRACE_S if hopeful else 0.0)
 
     def _wake(self, decoder: Decoder) -> None:
         """This is repeated, since a board that resets when its port opens misses the first commands."""

@@ -7,7 +7,7 @@ from rtecg.core.stream import StreamInfo
 from rtecg.sources.serial.protocols.base import Channel, Decoder, Run, Setup, unsigned
 
 _LONGEST_LINE = 2048
-_NUMBER = rb"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|nan|-?inf"
+_NUMBER = rb"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|nan|-?inf"
 _FIELD = re.compile(rb"[\s,;>]*(?:([A-Za-z_][\w .()/-]{0,40}?) ?[:=] ?)?(%b)(?![^\s,;])" % _NUMBER)
 
 
@@ -28,6 +28,7 @@ class Ascii(Decoder):
         self._width = setup.channels or 1
         self._labels: list[bytes | None] = [None] * self._width
         self._alike = 0  # lines in a row of this width; once there are `proof`, the width stays
+        self._pattern: re.Pattern[bytes] | None = None
 
     def resync(self) -> None:
         super().resync()
@@ -35,7 +36,7 @@ class Ascii(Decoder):
         self._size = self._skipped = 0  # bytes and bad lines since the last good one
 
     def layout(self) -> list[Channel]:
-        self._alike = self.proof
+        self._settle()
         plain, bits = StreamInfo.of(1, self._width).channels, self.setup.bits
         labels = [label.decode() if label else plain[c] for c, label in enumerate(self._labels)]
         return [unsigned(label, bits) if bits else Channel(label) for label in labels]
@@ -69,16 +70,19 @@ class Ascii(Decoder):
     def _parse(self, line: bytes) -> list[float] | None:
         if len(line) > _LONGEST_LINE:
             return None
-        if self._alike >= self.proof and self._width == 1 and line.isdigit():
-            return [float(line)]
-        fields = _fields(line)
-        if fields and self._alike < self.proof:
-            self._alike = self._alike + 1 if len(fields) == self._width else 0
-            self._width, self._labels = len(fields), [label for label, _ in fields]
-            if not self._alike:
-                return None
-        if len(fields) != self._width:
+        if self._pattern:
+            match = self._pattern.fullmatch(line)
+            return list(map(float, match.groups())) if match else None
+        if not (fields := _fields(line)):
             return None
-        if any(label not in (None, known) for (label, _), known in zip(fields, self._labels, strict=True)):
-            return None  # such as `Battery: 87`
-        return [float(number) for _, number in fields]
+        self._alike = self._alike + 1 if len(fields) == self._width else 0
+        self._width, self._labels = len(fields), [label for label, _ in fields]
+        if self._alike == self.proof:
+            self._settle()
+        return [float(number) for _, number in fields] if self._alike else None
+
+    def _settle(self) -> None:
+        """From here on, a line of another width or with other labels, such as `Battery: 87`, is no sample."""
+        names = [rb"(?:%b ?[:=] ?)?" % re.escape(label) if label else b"" for label in self._labels]
+        fields = rb"[\s,;][\s,;>]*".join(name + b"(%b)" % _NUMBER for name in names)
+        self._pattern = re.compile(rb"[\s,;>]*" + fields + rb"[\s,;]*")
