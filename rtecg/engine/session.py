@@ -24,7 +24,8 @@ from rtecg.engine.sink import Frame, Sink, SinkContext
 from rtecg.engine.source import Chunk, Source
 from rtecg.engine.statistics import Summary
 from rtecg.engine.watchdog import Watchdog
-from rtecg.stages.pipeline import Pipeline, Stages
+from rtecg.stages.base import Stage
+from rtecg.stages.pipeline import Pipeline, Stages, parse_stages
 
 T = TypeVar("T")
 
@@ -53,6 +54,8 @@ class Session:
         self._duration, self._overwrite, self._sinks = duration, overwrite, sinks
         self._started = datetime.now().astimezone()
         try:
+            stages = parse_stages(stages)
+            self.preset = _preset(stages)  # None unless the stages are one preset and no more
             self._processor = Processor(Pipeline._for_stream(stages, info), self.live, self._publish)
             for sink in sinks:
                 sink.check(self.context)
@@ -171,10 +174,12 @@ class Session:
 
     def restyle(self, stages: Stages) -> None:
         """Change the stages. Those that old and new start with, such as the analysis, keep their state."""
+        stages = parse_stages(stages)
         old, new = self.pipeline, Pipeline._for_stream(stages, self.feed.info)
         if (new.output, new.delay) != (old.output, old.delay):
             raise InputError("these stages change the rate or the delay; start a new run to use them")
         self.call(lambda: old._restyle(new))
+        self.preset = _preset(stages)
 
     def attach(self, sink: Sink) -> None:
         sink.check(self.context)
@@ -188,6 +193,9 @@ class Session:
     def detach(self, sink: Sink) -> None:
         """Give an attached sink what has come so far, and close it."""
         self.call(lambda: self._disconnect(sink)).finish()
+
+    def has_failed(self, sink: Sink) -> bool:
+        return any(each is sink for each, _ in self._failures)
 
     # The threads.
 
@@ -270,5 +278,8 @@ class Session:
         warn(text)
 
     def _update_sink_alarm(self) -> None:
-        attached = [each.sink for each in self._deliveries]
-        self._processor.alarm("sink_failed", any(sink in attached for sink, _ in self._failures))
+        self._processor.alarm("sink_failed", any(self.has_failed(each.sink) for each in self._deliveries))
+
+
+def _preset(stages: Sequence[Stage | str]) -> str | None:
+    return stages[0] if len(stages) == 1 and isinstance(stages[0], str) else None

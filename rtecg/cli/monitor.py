@@ -1,0 +1,114 @@
+"""`rtecg monitor`."""
+
+import math
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rtecg.cli import options
+from rtecg.cli.console import on_stop_signal, say
+from rtecg.core.errors import InputError
+
+if TYPE_CHECKING:
+    from rtecg.monitor.ward import Keeper
+
+_SYNTHETIC_PATIENT = "synth:hum=0.3,harmonics=0;0.1,wander=0.1,noise=0.005,variability=0.04"
+
+
+@click.command("monitor")
+@click.argument("source", nargs=-1)
+@options.stage_options
+@click.option("--name", multiple=True, metavar="TEXT", help="The name of a bed; repeat, in their order.")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), metavar="N", help="The port, or 0 for any.  [default: 8360]"
+)
+@click.option("--host", default="127.0.0.1", metavar="ADDRESS", help="Listen here; it then needs a token.")
+@click.option("--token", envvar="RTECG_TOKEN", metavar="TEXT", help="A secret that the address must hold.")
+@click.option("--no-browser", is_flag=True, help="Print the address, but do not open it.")
+@click.option(
+    "--folder", type=click.Path(path_type=Path), default=".", help="Where the page's recordings are written."
+)
+@click.option("--to", multiple=True, metavar="SINK", help="With one source: a file or a sink; repeatable.")
+@options.duration_option
+@options.overwrite_option
+@options.source_options
+def command(
+    source: tuple[str, ...],
+    preset: str | None,
+    stage: tuple[str, ...],
+    name: tuple[str, ...],
+    port: int | None,
+    host: str,
+    token: str | None,
+    no_browser: bool,
+    folder: Path,
+    **settings: Any,
+) -> int:
+    """Show each SOURCE live in the browser. With none, show a synthetic patient.
+
+    \b
+    rtecg monitor 100.hea
+    rtecg monitor lsl:BED1 lsl:BED2 lsl:BED3
+    """
+    from rtecg.monitor.access import Access
+    from rtecg.monitor.bed import Bed
+    from rtecg.monitor.naming import bed_names, recording_folder
+    from rtecg.monitor.server import Server
+    from rtecg.monitor.ward import Keeper
+
+    sources = source or (_SYNTHETIC_PATIENT,)
+    stages = options.chosen_stages(preset, stage) if preset or stage else None
+    _check(sources, stages, settings)
+    folder = recording_folder(folder)
+    beds = [Bed(*each, folder) for each in zip(bed_names(sources, name), sources, strict=True)]
+    keepers = [Keeper(bed, stages, **settings) for bed in beds]
+
+    with ExitStack() as stack:
+        server = Server(beds, Access(host, token), port)
+        stack.callback(server.stop)
+        if len(keepers) == 1:
+            keepers[0].open()  # with nothing else to show, a source that does not open is an error
+        stopped: list[bool] = []
+        stack.enter_context(on_stop_signal(lambda: stopped.append(True)))
+        stack.callback(_stop, keepers)
+        server.start()
+        for keeper in keepers:
+            keeper.start()
+        print(server.url, flush=True)
+        say("Press Ctrl-C to stop.")
+        if not no_browser:
+            server.show()
+        # Without a duration the page outlasts a file, so that its last minute can still be studied.
+        while not stopped and (not settings["duration"] or any(keeper.running for keeper in keepers)):
+            time.sleep(0.1)
+    return 1 if any(keeper.problem for keeper in keepers) and not (stopped and len(beds) > 1) else 0
+
+
+def _check(sources: tuple[str, ...], stages: list[str] | None, settings: dict[str, Any]) -> None:
+    """Refuse what no retry can mend. One bad source among good ones only fails its own bed."""
+    from rtecg.sources import make_source
+    from rtecg.stages.pipeline import parse_stages
+
+    parse_stages(stages or [])
+    if settings["to"] and len(sources) > 1:
+        raise InputError("--to takes the signal of one source; in a ward, record each bed from its page")
+    if settings["duration"] is not None and not 0 < settings["duration"] < math.inf:
+        raise InputError("that duration is impossible; give a positive number of seconds")
+    errors = []
+    for spec in sources:
+        try:
+            make_source(spec, **{key: settings[key] for key in ("fs", "unit", "gain", "channel")})
+        except InputError as error:
+            errors.append(error)
+    if len(errors) == len(sources):
+        raise errors[0]
+
+
+def _stop(keepers: "list[Keeper]") -> None:
+    for keeper in keepers:
+        keeper.stop()
+    for keeper in keepers:
+        keeper.wait()

@@ -1,0 +1,89 @@
+"""One session as the monitor sees it: its recent samples and its newest readings."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from rtecg.core.events import Beat, Event, Hrv, Mains, Marker, Quality, Rate, to_dict
+from rtecg.engine.clock import now
+from rtecg.engine.sink import Frame, SinkContext
+from rtecg.monitor.averager import Averager
+from rtecg.monitor.memory import Journal, Tape
+
+_BACKLOG = 60_000  # frames or events that may wait for the server
+_AT_ONCE = 200  # frames taken in one go, so that the DSP thread never waits long for the interpreter
+_MARKS = 600
+_RATE_HOLDS_S = 3.0  # a rate comes once a second
+_HRV_HOLDS_S = 60.0
+
+
+class Run:
+    """The DSP thread calls `put`; all else belongs to the server's thread."""
+
+    def __init__(self, context: SinkContext) -> None:
+        self.session = context._session
+        source = self.session.feed.source
+        # Its rate and alarms are those of the rtecg that sends it.
+        self.remote = bool(getattr(source, "events", False) and getattr(source, "analysed", False))
+        self.clean, self.raw = Tape(context.clean), Tape(context.raw)
+        self.marks: Journal[Beat | Marker] = Journal(_MARKS)
+        self.averager = Averager(self.clean, self.marks)
+        self.closed = False
+        self.arrived = now()  # when the first of the samples that were taken last reached the host
+        self.rated = now()  # when the last rate was heard
+        self._frames: deque[Frame] = deque(maxlen=_BACKLOG)
+        self._events: deque[Event] = deque(maxlen=_BACKLOG)
+        self._rate: Rate | None = None
+        self._hrv: Hrv | None = None
+        self._hrv_until = -math.inf
+        self._mains: Mains | None = None
+        self._quality: dict[str, str] = {}
+
+    def put(self, frame: Frame) -> None:
+        if frame.events:
+            self._events.extend(frame.events)
+        self._frames.append(frame)
+
+    @property
+    def over(self) -> bool:
+        return self.closed and not self._frames and not self._events
+
+    def advance(self) -> list[Event]:
+        """Take in what has been put, and return its events."""
+        if self._frames:
+            self.arrived = self._frames[0].arrived
+            with np.errstate(over="ignore"):  # a raw value too large for the tape is drawn as a gap
+                for _ in range(min(len(self._frames), _AT_ONCE)):
+                    frame = self._frames.popleft()
+                    self.clean.write(frame.start, frame.samples)
+                    self.raw.write(frame.raw_start, frame.raw)
+        events = [self._events.popleft() for _ in range(len(self._events))]
+        for event in events:
+            self._hear(event)
+        return events
+
+    def _hear(self, event: Event) -> None:
+        match event:
+            case Beat() | Marker():
+                self.marks.add(event)
+            case Rate():
+                self._rate, self.rated = event, now()
+            case Hrv():
+                self._hrv, self._hrv_until = event, now() + _HRV_HOLDS_S
+            case Mains():
+                self._mains = event
+            case Quality():
+                self._quality[event.channel] = event.state
+
+    def readings(self) -> dict[str, Any]:
+        """What is known now. A figure that has not been renewed in time is left out."""
+        rate = self._rate if now() - self.rated < _RATE_HOLDS_S else None
+        hrv = self._hrv if rate and rate.bpm and now() < self._hrv_until else None
+        return {
+            "rate": rate and to_dict(rate),
+            "hrv": hrv and to_dict(hrv),
+            "mains": self._mains and to_dict(self._mains),
+            "quality": list(self._quality.items()),
+        }

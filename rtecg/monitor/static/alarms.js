@@ -1,0 +1,72 @@
+// The wording and order of alarms, and the parts of the page that both views use to show them.
+
+import { element, setAttribute, setText, show } from "./dom.js";
+import { UNKNOWN } from "./numbers.js";
+
+const TITLES = {
+  vfib: "V-fib",
+  rate_low: "Heart rate low",
+  rate_high: "Heart rate high",
+  wrong_clock: "Wrong sample rate",
+  sink_failed: "Output failed",
+  no_analysis: "No alarms from sender",
+  no_connection: "Connection lost",
+  ended: "Signal ended",
+};
+const SIGNS = { high: "!!!", medium: "!!", low: "!" }; // so that colour is never the only cue
+const RANKS = { high: 0, medium: 2, low: 4 };
+const ABOUT_THE_RATE = ["asystole", "vfib", "rate_low", "rate_high"];
+const ALARMING_TROUBLE = ["no_connection", "no_data"];
+
+export function title(name) {
+  const words = Object.hasOwn(TITLES, name) ? TITLES[name] : name.replaceAll("_", " ");
+  return words.charAt(0).toUpperCase() + words.slice(1);
+}
+
+export const signed = ({ name, priority }) => `${SIGNS[priority]} ${title(name)}`;
+export const wording = (alarm) => signed(alarm).toUpperCase() + (alarm.over ? " (over)" : "");
+
+/** Lower is more urgent. */
+export const rank = (alarm) => (alarm ? RANKS[alarm.priority] + Boolean(alarm.over) : 9);
+
+/** The server's alarms for a bed, with those that only the page can know of. The most urgent is first. */
+export function alarmsOf(bed, trouble) {
+  let alarms = bed.status.alarms;
+  if (trouble?.name === "no_connection") alarms = alarms.filter(({ priority }) => priority === "high");
+  if (ALARMING_TROUBLE.includes(trouble?.name) && !alarms.some(({ name }) => name === trouble.name)) {
+    alarms = [...alarms, { name: trouble.name, priority: "medium" }];
+  }
+  return alarms.toSorted((a, b) => rank(a) - rank(b));
+}
+
+/** Gives a node the colour and rhythm of an alarm, or takes them away. */
+export function dress(node, alarm) {
+  node.classList.toggle("alarm", Boolean(alarm));
+  node.classList.toggle("over", Boolean(alarm?.over));
+  setAttribute(node, "data-priority", alarm?.priority);
+  return node;
+}
+
+export const chip = (alarm, tag = "div") =>
+  dress(element(tag, alarm.bed ? `${alarm.bed}: ${wording(alarm)}` : wording(alarm)), alarm);
+
+export function showRate(node, { bed, trouble, alarms }) {
+  const rate = trouble ? null : bed.status.rate;
+  const text = rate?.above_range ? "FAST" : rate?.bpm ? rate.bpm.toFixed(0) : UNKNOWN;
+  setText(node, text);
+  node.classList.toggle("unknown", text === UNKNOWN);
+  node.classList.toggle("wide", text.length > 3);
+  dress(node, trouble ? null : alarms.find(({ name, over }) => !over && ABOUT_THE_RATE.includes(name)));
+}
+
+/** Bars a trace that is not live, or that is flat only because every lead is off. */
+export function drawCurtain(curtain, { bed, trouble }, detailed) {
+  const { quality = [] } = bed.status;
+  const off = quality.length >= bed.clean?.of && quality.every((pair) => pair[1] === "lead_off");
+  const reason = trouble ?? (off ? { name: "lead_off", detail: "Check the electrodes." } : null);
+  show(curtain, reason);
+  curtain.parentNode.classList.toggle("dead", Boolean(reason));
+  if (!reason) return;
+  setText(curtain.firstElementChild, title(reason.name).toUpperCase());
+  setText(curtain.lastElementChild, detailed ? reason.detail : "");
+}

@@ -1,0 +1,40 @@
+// The trend of the heart rate, and the averaged beat.
+
+import { Plot, ticks } from "./plot.js";
+
+const SPANS_MIN = [5, 15, 30, 60]; // the axis grows to an hour as there is more to show
+const BREAK_S = 5;
+
+/** Returns the minutes shown. */
+export function drawTrend(canvas, trend, limits, time) {
+  const points = [];
+  let [low, high] = limits ?? [60, 80];
+  trend.forEach(([t, bpm], i) => {
+    if (t < time - 3600) return;
+    if (!bpm || t - trend[i - 1]?.[0] > BREAK_S) points.push(null);
+    if (!bpm) return;
+    points.push([(t - time) / 60, bpm]);
+    [low, high] = [Math.min(low, bpm), Math.max(high, bpm)];
+  });
+  [low, high] = [Math.max(low - 10, 0), high + 10];
+  const span = SPANS_MIN.find((minutes) => minutes >= -(points.find(Boolean)?.[0] ?? 0)) ?? 60;
+  const plot = new Plot(canvas).axes(
+    { low: -span, high: 0, ticks: ticks(-span, 0, 6, (minute) => (minute ? String(minute) : "now")) },
+    { low, high, ticks: ticks(low, high, 5) },
+  );
+  for (const limit of limits ?? []) plot.line([[-span, limit], [0, limit]], "dim", 1, [3, 4]);
+  plot.line(points, "clean");
+  return span;
+}
+
+export function drawAverage(canvas, average) {
+  const plot = new Plot(canvas);
+  if (!average) return plot.empty("No beats to average");
+  const { values, step, before } = average;
+  const points = values.map((value, i) => [1000 * (i * step - before), value]);
+  const [first, last] = [points[0][0], points.at(-1)[0]];
+  const margin = 0.1 * (Math.max(...values) - Math.min(...values)) || 1;
+  const [low, high] = [Math.min(...values) - margin, Math.max(...values) + margin];
+  plot.axes({ low: first, high: last, ticks: ticks(first, last, 5) }, { low, high, ticks: ticks(low, high, 5) });
+  plot.line(points, "clean", 2);
+}

@@ -1,0 +1,96 @@
+// The figures beside the trace, and the history under them.
+
+import { showRate, signed, title } from "./alarms.js";
+import { byId, element, setAttribute, setText } from "./dom.js";
+import { UNKNOWN, brief, timeOfDay } from "./numbers.js";
+
+const WORST_FIRST = ["lead_off", "clipped", "flat", "noisy"];
+const LEAST_HUM_MV = 0.0005;
+
+export function bandText({ band, stages }, remote) {
+  if (!band) return UNKNOWN;
+  const [low, high] = band;
+  if (low && high) return `${brief(low)}–${brief(high, 4)} Hz`;
+  if (low || high) return low ? `above ${brief(low)} Hz` : `below ${brief(high, 4)} Hz`;
+  return remote ? "the sender’s" : stages.length ? "own stages" : "none";
+}
+
+export function limitsText(bed) {
+  const { limits, state } = bed.status;
+  if (limits) return `${brief(limits[0], 4)} – ${brief(limits[1], 4)}`;
+  if (state !== "live") return "";
+  return bed.remote ? "remote" : "ALARMS OFF";
+}
+
+function qualityText(quality = []) {
+  const worst = WORST_FIRST.find((state) => quality.some((pair) => pair[1] === state));
+  if (!worst) return quality.length ? "Good" : UNKNOWN;
+  const leads = quality.filter((pair) => pair[1] === worst).map((pair) => pair[0]);
+  return title(worst) + (leads.length < quality.length ? `: ${leads.join(", ")}` : "");
+}
+
+function humText(mains, unit) {
+  if (!mains?.hz || !(mains.amplitude > (unit === "mV" ? LEAST_HUM_MV : 0))) return "none found";
+  const small = unit === "mV" && mains.amplitude < 0.1;
+  const size = small ? `${brief(1000 * mains.amplitude, 2)} µV` : `${brief(mains.amplitude, 2)} ${unit}`;
+  return `${mains.hz.toFixed(2)} Hz, ${size}`;
+}
+
+function fact(id, text, { warning = false, more } = {}) {
+  setText(byId(id), text);
+  setAttribute(byId(id), "title", more ?? text);
+  byId(id).classList.toggle("warning", warning);
+}
+
+/** `latency` is in seconds, from a sample's arrival at the server until it is drawn. */
+export function showNumerics(state, latency) {
+  const { bed, trouble } = state;
+  const { status, clean } = bed;
+  const live = trouble ? {} : status;
+  showRate(byId("rate"), state);
+
+  const limits = byId("limits");
+  const words = limitsText(bed);
+  setText(limits, status.limits ? `Limits ${words}` : words === "remote" ? "Limits set by the sender" : words || UNKNOWN);
+  limits.classList.toggle("off", status.state === "live" && !bed.guarded);
+  limits.disabled = !status.limits;
+
+  for (const key of ["sdnn", "rmssd", "pnn50"]) setText(byId(key), live.hrv?.[key]?.toFixed(0) ?? UNKNOWN);
+  const quality = qualityText(live.quality);
+  fact("quality", quality, { warning: quality !== "Good" && quality !== UNKNOWN });
+  const listens = live.mains || live.stages?.some((spec) => /^(mains|anf)\b/.test(spec));
+  fact("hum", listens && clean ? humText(live.mains, clean.units[0]) : UNKNOWN);
+  fact("band", bandText(status, bed.remote), { more: status.stages?.join("\n") });
+  const leads = clean && (clean.of > clean.width ? `${clean.width} of ${clean.of}` : clean.width);
+  fact("sampling", clean ? `${brief(clean.fs, 6)} Hz, ${leads} lead${clean.of > 1 ? "s" : ""}` : UNKNOWN);
+  fact("lost", String(live.lost ?? UNKNOWN), { warning: live.lost > 0 });
+  const engine = bed.detail.engine_ms;
+  const more = `From a sample’s arrival to its drawing${engine ? `; the engine takes ${brief(engine, 2)} ms` : ""}`;
+  fact("latency", trouble || !latency ? UNKNOWN : `${(1000 * latency).toFixed(0)} ms`, { more });
+  showHistory(bed.history);
+}
+
+const LINES = {
+  alarm: signed,
+  over: ({ name }) => `${title(name)} over`,
+  acknowledged: ({ name }) => `${title(name)} acknowledged`,
+  marker: ({ text }) => `Marker: ${text}`,
+  action: ({ text }) => text,
+};
+let listed = [];
+
+/** The newest first. Only new entries are added, so that a reader's place in the list is kept. */
+function showHistory(history) {
+  if (history === listed) return;
+  const list = byId("history");
+  const known = history.lastIndexOf(listed.at(-1)) + 1;
+  if (!known) list.replaceChildren();
+  for (const entry of history.slice(known)) {
+    const item = element("li");
+    item.append(element("time", timeOfDay(entry.time)), element("span", LINES[entry.what](entry)));
+    setAttribute(item, "data-priority", entry.priority);
+    list.prepend(item);
+  }
+  while (list.children.length > history.length) list.lastChild.remove();
+  listed = history;
+}

@@ -1,0 +1,39 @@
+// The row of charts under the trace. They take turns, so that no frame has to draw them all.
+
+import { drawAverage, drawTrend } from "./charts.js";
+import { byId, setText } from "./dom.js";
+import { rawLead } from "./lanes.js";
+import { now } from "./link.js";
+import { settings } from "./settings.js";
+import { Spectra } from "./spectra.js";
+
+const TURN_S = 0.125;
+
+export class Panels {
+  constructor() {
+    this.spectra = new Spectra(byId("spectrum"), byId("spectrogram"));
+    this.turn = this.due = 0;
+  }
+
+  draw(bed, lead, time) {
+    if (now() < this.due) return;
+    this.due = now() + TURN_S;
+    const lane = (signal, column) => ({ signal, lead: column, unit: signal.units[column] });
+    const [clean, raw] = [lane(bed.clean, lead), lane(bed.raw, rawLead(bed.clean, bed.raw, lead))];
+    const label = bed.clean.labels[lead];
+    const turns = [
+      () => {
+        this.spectra.drawSpectrum(clean, raw, settings.span);
+        setText(byId("spectrum-note"), `${label}, ${raw.unit === "mV" ? "µV" : raw.unit}/√Hz by Hz`);
+      },
+      () => this.spectra.drawSpectrogram(raw, settings.span),
+      () => setText(byId("trend-note"), `last ${drawTrend(byId("trend"), bed.trend, bed.status.limits, time)} min`),
+      () => {
+        const { average } = bed.detail;
+        drawAverage(byId("average"), average);
+        setText(byId("average-note"), average ? `${label}, ${clean.unit} by ms, n=${average.count}` : "");
+      },
+    ];
+    turns[this.turn++ % turns.length]();
+  }
+}

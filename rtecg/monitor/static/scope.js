@@ -1,0 +1,143 @@
+// The sweeping trace. A frame paints only the pixel columns that are new, so its cost does not grow with the screen.
+
+import { colour, element, fitCanvas, font } from "./dom.js";
+import { arrange, makeLanes, scale } from "./lanes.js";
+import { modulo } from "./numbers.js";
+import { drawPaper } from "./paper.js";
+import { tracePath } from "./trace.js";
+
+const ERASE_MM = 5;
+const RESCALE_S = 1;
+const MARK_PX = { beat: 6, marker: 260 }; // how far a mark reaches from its place
+const FAR = 1e5; // pixels; a canvas draws wrongly, or slowly, much beyond its edge
+
+export class Scope {
+  constructor(root, tile = false) {
+    this.tile = tile;
+    [this.paper, this.ink] = [element("canvas"), element("canvas")];
+    root.append(this.paper, this.ink);
+    this.context = this.ink.getContext("2d");
+    this.lanes = [];
+  }
+
+  /**
+   * Brings the picture up to `time`. Live, the trace wraps around behind an erase bar; `frozen`, it is one
+   * strip that ends at `time`.
+   */
+  draw({ clean, raw, marks, leads, time, speed, gain, frozen = false, hold = false }) {
+    const resized = fitCanvas(this.ink) | fitCanvas(this.paper);
+    const layout = [leads.join(), Boolean(raw), clean.labels, clean.units].join("|");
+    const fresh = layout !== this.layout || (clean !== this.clean && !frozen && !this.frozen);
+    if (fresh) this.lanes = makeLanes(clean, raw, leads);
+    for (const lane of this.lanes) lane.signal = lane.raw ? raw : clean;
+    if (fresh || resized) Object.assign(this, arrange(this.lanes, this.ink.width, this.ink.height, this.tile));
+
+    let restyled = fresh || resized || speed !== this.speed || gain !== this.gain;
+    const revision = clean.revision + (raw?.revision ?? 0);
+    const stale = clean !== this.clean || revision !== this.revision || (frozen && time !== this.time);
+    if (restyled || (!frozen && (stale || Math.abs(time - this.scaled) > (time < 3 ? 0.2 : RESCALE_S)))) {
+      restyled = scale(this.lanes, time, this.mm, gain, hold) || restyled;
+      this.scaled = time;
+    }
+    if (restyled) drawPaper(this.paper, this.lanes, this.mm, { speed, tile: this.tile });
+
+    const before = { time: this.time, marks: this.marks };
+    Object.assign(this, { layout, clean, revision, marks, time, speed, gain, frozen });
+    this.pixelsPerSecond = speed * this.mm;
+    const head = Math.floor(time * this.pixelsPerSecond);
+    const gap = frozen ? 0 : ERASE_MM * this.mm;
+    this.origin = frozen ? head - this.sweep : 0; // the column at a lane's left edge, give or take whole sweeps
+    let from = head - this.sweep + gap;
+    if (!restyled && !stale && time >= before.time) {
+      if (time === before.time && marks === before.marks) return;
+      // A beat is found a little after it has been drawn.
+      const news = marks === before.marks ? [] : marks.slice(marks.lastIndexOf(before.marks.at(-1)) + 1);
+      const earliest = Math.min(before.time, ...news.map((mark) => mark.t));
+      from = Math.max(from, Math.floor(earliest * this.pixelsPerSecond - MARK_PX.beat * devicePixelRatio));
+    } else this.context.clearRect(0, 0, this.ink.width, this.ink.height);
+    this.paint(from, head, true);
+    this.paint(head, head + gap, false);
+  }
+
+  /** Clears the columns `from` to `to` in every lane, and if `inked` draws them. */
+  paint(from, to, inked) {
+    const context = this.context;
+    while (from < to) {
+      const x = modulo(from - this.origin, this.sweep);
+      const width = Math.min(to - from, this.sweep - x);
+      for (const lane of this.lanes) {
+        context.clearRect(lane.left + x, lane.top, width, lane.height);
+        if (!inked) continue;
+        context.save();
+        context.beginPath();
+        context.rect(lane.left + x, lane.top, width, lane.height);
+        context.clip();
+        this.drawLane(lane, from, from + width, lane.left + x - from);
+        if (lane.top === 0) this.drawMarks(lane, from, from + width, lane.left + x - from);
+        context.restore();
+      }
+      from += width;
+    }
+  }
+
+  drawLane(lane, from, to, shift) {
+    const context = this.context;
+    const [middle, perUnit] = [lane.top + lane.height / 2, lane.gain * this.mm];
+    const y = (value) => middle - Math.max(Math.min((value - lane.centre) * perUnit, FAR), -FAR);
+    const pen = {
+      moveTo: (column, value) => context.moveTo(column + shift, y(value)),
+      lineTo: (column, value) => context.lineTo(column + shift, y(value)),
+    };
+    const width = devicePixelRatio * (lane.raw ? 1 : this.mm > 5 * devicePixelRatio ? 2.2 : 1.5);
+    const margin = Math.ceil(width) + 1; // so that the pieces of successive frames join without a seam
+    context.beginPath();
+    const gaps = tracePath(pen, lane.signal, lane.lead, from - margin, to + margin, this.pixelsPerSecond);
+    context.lineWidth = width;
+    context.lineJoin = context.lineCap = "round";
+    context.strokeStyle = colour(lane.raw ? "raw" : this.frozen ? "frozen" : "clean");
+    context.stroke();
+    for (const [start, end] of gaps) {
+      context.fillStyle = this.hatching ??= hatching(context);
+      context.fillRect(start + shift, lane.top, Math.max(end - start, 2 * devicePixelRatio), lane.height);
+    }
+  }
+
+  drawMarks(lane, from, to, shift) {
+    const [context, px] = [this.context, devicePixelRatio];
+    for (const { kind, t, text } of this.marks) {
+      const [column, reach] = [t * this.pixelsPerSecond, MARK_PX[kind] * px];
+      if (column + reach < from || column - reach > to) continue;
+      const x = column + shift;
+      if (kind === "beat") {
+        context.fillStyle = colour("text");
+        context.beginPath();
+        for (const [dx, dy] of [[-4, 1], [4, 1], [0, 7]]) context.lineTo(x + dx * px, dy * px);
+        context.fill();
+      } else {
+        context.fillStyle = colour("marker");
+        context.fillRect(Math.round(x), 0, px, lane.height);
+        context.font = font(13 * px, 600);
+        const brief = text.length > 30 ? `${text.slice(0, 29)}…` : text;
+        context.fillText(brief, x + 5 * px, lane.height - 8 * px, reach - 10 * px);
+      }
+    }
+  }
+
+  /** The lane at a point of the canvas, or the nearest one to its left. */
+  laneAt(x, y) {
+    const row = this.lanes.filter((lane) => y >= lane.top && y <= lane.top + lane.height);
+    return row.findLast((lane) => x >= lane.left - lane.gutter) ?? this.lanes[0];
+  }
+}
+
+function hatching(context) {
+  const size = Math.round(8 * devicePixelRatio);
+  const tile = element("canvas", "", { width: size, height: size }).getContext("2d");
+  tile.fillStyle = "#8fa0b026";
+  tile.fillRect(0, 0, size, size);
+  tile.strokeStyle = "#8fa0b090";
+  tile.moveTo(0, size);
+  tile.lineTo(size, 0);
+  tile.stroke();
+  return context.createPattern(tile.canvas, "repeat");
+}
