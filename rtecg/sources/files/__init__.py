@@ -1,21 +1,65 @@
 """Recordings on disk, as streaming sources."""
 
+import re
 from pathlib import Path
 
-from rtecg.core.errors import InputError
+from rtecg.core.errors import InputError, describe
 from rtecg.core.registry import Registry
 from rtecg.engine.source import Source
+from rtecg.sources.files.base import beside, open_bytes
+from rtecg.sources.files.wfdb.header import find_header
 
-FORMATS: Registry[Source] = Registry("reader", {".hea": "rtecg.sources.files.wfdb:WfdbFile"})
+FORMATS: Registry[Source] = Registry(
+    "reader",
+    {
+        ".hea": "rtecg.sources.files.wfdb:WfdbFile",
+        ".edf": "rtecg.sources.files.edf:EdfFile",
+        ".xdf": "rtecg.sources.files.xdf:XdfFile",
+        ".wav": "rtecg.sources.files.sound:SoundFile",
+        ".mat": "rtecg.sources.files.arrays:MatlabFile",
+        ".npy": "rtecg.sources.files.arrays:NumpyFile",
+        ".csv": "rtecg.sources.files.text:TextFile",
+    },
+)
+
+_ALIASES = {".bdf": ".edf", ".flac": ".wav", ".npz": ".npy", ".tsv": ".csv", ".txt": ".csv", ".log": ".csv"}
+_SIGNATURES = {
+    rb"XDF:": ".xdf",
+    rb"(0 {7}|\xffBIOSEMI).{160}(\d\d\D){2}\d\d(\d\d\D){2}\d\d": ".edf",
+    rb"(RIF[FX]|RF64)....WAVE|fLaC|FORM....AIF[FC]": ".wav",
+    rb"MATLAB \d\.\d( MAT-file|\x00)": ".mat",
+    rb"\x93NUMPY": ".npy",
+}
 
 
 def find_format(name: str) -> type[Source] | None:
-    """The reader for a file, or None if there is no such file."""
-    path = Path(name)
-    if Path(f"{name}.hea").is_file() or (path.is_file() and path.with_suffix(".hea").is_file()):
-        return FORMATS[".hea"]
-    if not name or not path.exists():
+    """The reader for a file, by its content or else its extension; None if there is no such file."""
+    try:
+        key = _format_of(Path(name)) if name else None
+    except (OSError, EOFError) as error:
+        raise InputError(f"{name} cannot be read ({describe(error)}); check the file") from error
+    return None if key is None else FORMATS[key]
+
+
+def _format_of(path: Path) -> str | None:
+    if not path.is_file():
+        if find_header(path):
+            return ".hea"
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; give one of the recordings in it")
+        if path.exists():
+            raise InputError(f"{path} is no regular file; for a serial port, write serial:{path}")
         return None
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f"{name}: not a format that rtecg reads; those are {', '.join(FORMATS.names())}")
-    return FORMATS[path.suffix.lower()]
+    suffix = path.suffix.lower()
+    suffix = _ALIASES.get(suffix, suffix)
+    if suffix in (".hea", ".mat") or suffix not in FORMATS:
+        if find_header(path):
+            return ".hea"
+        if suffix == ".info" and beside(path, ".mat"):
+            return ".mat"
+    with open_bytes(path) as file:
+        head = file.read(256)
+    for signature, key in _SIGNATURES.items():
+        if re.match(signature, head, re.DOTALL):
+            return key
+    return suffix if suffix in FORMATS else ".csv"

@@ -1,0 +1,104 @@
+"""Samples as text: tables, exports and serial logs."""
+
+from collections.abc import Iterator
+from itertools import chain
+from typing import Literal
+
+from rtecg.core.errors import InputError
+from rtecg.core.options import option
+from rtecg.core.stream import Array, StreamInfo
+from rtecg.sources.files import names
+from rtecg.sources.files.base import open_bytes
+from rtecg.sources.files.table import Column, TableSource
+from rtecg.sources.files.text import parse
+from rtecg.sources.files.text.decode import MAX_LINE, text_blocks, too_long
+from rtecg.sources.files.text.header import Header, read_header
+from rtecg.sources.files.text.layout import MAX_HEADER_LINES, Layout, find_layout
+
+_HEAD_CHARACTERS = 4 << 20
+_SIDE_LINES = 30
+
+
+class TextFile(TableSource):
+    """CSV, TSV or other text: from spreadsheets, oscilloscopes, OpenSignals, OpenBCI or a serial monitor."""
+
+    name = "text"
+    layout: Literal["columns", "rows", "wrapped"] | None = option(
+        "channels are columns, or rows; or one signal is wrapped over the lines", None
+    )
+    decimal: Literal["point", "comma"] | None = option("the decimal mark", None)
+
+    def _open(self) -> StreamInfo:
+        blocks = text_blocks(self._opened.enter_context(open_bytes(self.path)))
+        head = ""
+        for block in blocks:
+            head += block
+            if head.count("\n") > MAX_HEADER_LINES + 1000 or len(head) > _HEAD_CHARACTERS:
+                break
+        lines = head.split("\n")
+        try:
+            layout = find_layout(lines, self.layout, {"point": ".", "comma": ","}.get(self.decimal or ""))
+        except InputError as error:
+            if "no samples" in str(error) and max(map(len, lines)) >= MAX_LINE:
+                raise too_long() from None
+            raise
+        self._faults = parse.Faults()
+        body = chain(["\n".join(lines[layout.first :])], blocks)
+        header, rows = self._parse(layout, lines, body)
+        kind = header.kind + {"wrapped": " in a row", "rows": " in rows"}.get(layout.shape, "")
+        kind += " with decimal commas" * (layout.dialect.decimal == ",")
+        return self._open_table(kind, header.columns, self._reporting(rows), header.fs)
+
+    def _parse(self, layout: Layout, lines: list[str], body: Iterator[str]) -> tuple[Header, Iterator[Array]]:
+        above, separator = lines[: layout.first], layout.dialect.separator
+        if layout.shape == "columns":
+            return self._parse_columns(layout, lines, body)
+        header = read_header(above, ";" if layout.shape == "pairs" else separator, 1)
+        if layout.shape == "wrapped":
+            header.columns = [header.columns[0]]
+            header.columns[0].role = "lead"
+            return header, parse.wrapped(body, layout, self._faults)
+        if layout.shape == "rows":
+            labels, samples = parse.rows_as_channels(body, layout, self._faults)
+            header.columns = [Column(*names.split_unit(label)) for label in labels]
+            return header, iter([samples])
+        header.columns = [Column(*names.split_unit(label)) for label in layout.labels]
+        header.columns += [Column("", "s", "time")] * (layout.width - len(layout.labels))
+        header.columns.append(Column(role="lead_off"))
+        return header, parse.pairs(body, layout, self._faults)
+
+    def _parse_columns(
+        self, layout: Layout, lines: list[str], body: Iterator[str]
+    ) -> tuple[Header, Iterator[Array]]:
+        above, dialect = lines[: layout.first], layout.dialect
+        if leading := min(layout.numeric):  # Tektronix writes its settings beside the first rows
+            beside = [dialect.cells(line)[:leading] for line in lines[layout.first :][:_SIDE_LINES]]
+            above = [",".join(cells) for cells in beside if 0 not in layout.texts] + above
+        header = read_header(above, dialect.separator, layout.width, layout.counted_first)
+        used = []
+        for i, column in enumerate(header.columns):
+            if told := layout.numeric.get(i):
+                column.unit = "s" if told == "clock" else told
+                column.role = "time" if told == "clock" else column.role
+            # A lead can be missing for long, but a column of remarks is empty too.
+            expected = (column.unit or names.is_ecg(column.label)) and i not in layout.texts
+            if i in layout.numeric or expected:
+                used.append(i)
+                column.role = "" if i >= layout.width else column.role
+        titled = any(column.label for column in header.columns)
+        table = parse.Table(layout, used, len(header.columns), titled, self._faults)
+        header.columns = [*(header.columns[i] for i in used), Column(role="lead_off")]
+        return header, table.rows(body)
+
+    def _reporting(self, blocks: Iterator[Array]) -> Iterator[Array]:
+        yield from blocks
+        self._report()
+
+    def _report(self) -> None:
+        for fault in self._faults.drain():
+            self._warn(fault)
+
+    def close(self) -> None:
+        super().close()
+        if hasattr(self, "_fs"):  # the run ended before the file did
+            self._report()
