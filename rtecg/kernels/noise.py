@@ -64,9 +64,9 @@ def _lurched(s: Any, block: int) -> bool:
     for i in range(min(block + 1, 16)):
         low, high = min(low, s.levels[i]), max(high, s.levels[i])
     far = _LURCH_MV / s.millivolts if s.millivolts else 3 * s.usual
-    lurched = high - low > max(far, 4 * s.usual_swing) and s.usual > 0
+    lurched = high - low > max(far, 2 * s.usual_swing) and s.usual > 0
     s.usual_swing = (
-        min(max(high - low, 0.97 * s.usual_swing), 1.03 * s.usual_swing + 0.005 * far)
+        min(max(high - low, 0.97 * s.usual_swing), 1.01 * s.usual_swing + 0.004 * far)
         if s.usual
         else high - low
     )

@@ -15,7 +15,8 @@ from rtecg.kernels.beats.vote import detect
 from rtecg.kernels.ticks import RATE, input_position, make_ticks, ticks_state
 from rtecg.stages.beats import MODEL, detector_state
 from tools.beat_model import corpus
-from tools.beat_model.episodes import Episode, Episodes
+from tools.beat_model.dice import Episode
+from tools.beat_model.episodes import Episodes
 
 LAYERS = {"first": (FIRST_FEATURES, 32, 32), "second": (FEATURES, 64, 32)}
 EASY, EASY_SHARE = 5.0, 0.1  # of the looks that were right by this many log-odds, this share is kept
@@ -111,7 +112,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hold-out", type=int, default=4, help="leave out every Nth record")
     parser.add_argument("--rounds", type=int, default=20)
-    parser.add_argument("--episodes", type=int, default=4000, help="per round")
+    parser.add_argument("--episodes", type=int, default=7000, help="per round")
     parser.add_argument("--out", type=Path, default=MODEL)
     arguments = parser.parse_args()
     long, short = (
