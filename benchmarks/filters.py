@@ -1,0 +1,73 @@
+"""FIR beside SciPy, and LMS and RLS beside padasip. Ours run through `Pipeline.process`."""
+
+from functools import partial
+
+import numpy as np
+import padasip
+from scipy.signal import firwin, lfilter
+
+import rtecg
+from benchmarks.timing import best_seconds
+
+FS = 500
+RANDOM = np.random.default_rng(0)
+
+
+def show(title: str, samples: int, seconds: list[float], peer: str) -> None:
+    mine, theirs = (1e9 * each / samples for each in seconds)
+    print(f"{title}: {mine:.1f} ns per sample, {peer} {theirs:,.1f} ns, {theirs / mine:.1f} times")
+
+
+def fir(block: int) -> None:
+    blocks = list(RANDOM.standard_normal((100, block)))
+    taps, state = firwin(201, 40, fs=FS), np.zeros(200)
+    pipeline = rtecg.Pipeline(["fir:40,taps=201,start=zero"], fs=FS)
+
+    def ours() -> list[np.ndarray]:
+        return [pipeline.process(x).samples for x in blocks]
+
+    def theirs() -> list[np.ndarray]:
+        out = []
+        for x in blocks:
+            y, state[:] = lfilter(taps, 1.0, x, zi=state)
+            out.append(y)
+        return out
+
+    np.testing.assert_allclose(np.ravel(ours()), np.ravel(theirs()), rtol=0, atol=1e-12)
+    show(f"201-tap FIR, blocks of {block:,}", 100 * block, best_seconds(ours, theirs, rounds=30), "lfilter")
+
+
+def canceller(name: str, taps: int, rate: str, peer: type) -> None:
+    """padasip is handed its matrix of reference vectors ready made, and is not timed for that."""
+    samples = 10_000
+    reference = RANDOM.standard_normal(samples)
+    d = lfilter([0.8, -0.4, 0.2], 1.0, reference) + 0.1 * RANDOM.standard_normal(samples)
+    x = np.column_stack([d, reference])
+    vectors = np.column_stack([np.pad(reference, (k, 0))[:samples] for k in range(taps)])
+    pipeline = rtecg.Pipeline([f"{name}:ref=1,taps={taps},{rate}"], fs=FS, channels=2)
+
+    def ours() -> np.ndarray:
+        return pipeline.process(x).samples[:, 0]
+
+    def theirs() -> np.ndarray:
+        return peer(taps, mu=float(rate.partition("=")[2]), w="zeros").run(d, vectors)[1]
+
+    np.testing.assert_allclose(ours(), theirs(), rtol=0, atol=1e-9)
+    show(f"{taps}-tap {name.upper()}", samples, best_seconds(ours, theirs, rounds=20), "padasip")
+
+
+def baseline() -> None:
+    x = RANDOM.standard_normal(500_000)
+    pipelines = [rtecg.Pipeline(["baseline"], fs=fs) for fs in (250, 1000, 8000)]
+    works = [partial(pipeline.process, x) for pipeline in pipelines]
+    for pipeline, seconds in zip(pipelines, best_seconds(*works), strict=True):
+        taps = 2 * round(pipeline.delay * pipeline.input.fs) + 1
+        print(f"baseline, {taps:,} taps: {1e9 * seconds / len(x):.1f} ns per sample")
+
+
+if __name__ == "__main__":
+    fir(10)
+    fir(2000)
+    canceller("lms", 21, "mu=0.009", padasip.filters.FilterLMS)
+    canceller("rls", 8, "forget=0.999", padasip.filters.FilterRLS)
+    baseline()

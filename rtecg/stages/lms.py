@@ -1,0 +1,93 @@
+"""The LMS and NLMS noise cancellers."""
+
+import math
+
+import numpy as np
+
+from rtecg.core.errors import InputError, warn
+from rtecg.core.options import option
+from rtecg.core.stream import StreamInfo
+from rtecg.design.linear import Design
+from rtecg.kernels import lms as kernel
+from rtecg.kernels.steps import steps_state
+from rtecg.stages.base import Flow
+from rtecg.stages.canceller import Canceller
+
+
+class _Gradient(Canceller):
+    mu: float
+
+    def _bind(self, info: StreamInfo, eps: float, sign: bool) -> None:
+        reference = self._reference(info)
+        self._guards = np.zeros(info.width, kernel.GUARD)
+        self._kernel = kernel.lms.bind(
+            kernel.Lms(
+                mu=self.mu,
+                eps=eps,
+                sign=sign,
+                settled=self.start == "settled",
+                reference=reference,
+                weights=self._weights,
+                levels=self._levels(info),
+                steps=steps_state(info.fs, info.millivolts),
+                guards=self._guards,
+            )
+        )
+
+    def _as_notch(self, step: float, fs: float) -> Design | None:
+        """With sine and cosine pairs the canceller is exactly a fixed notch (Glover, 1977).
+
+        H(z) = (1 - 2c/z + 1/z^2) / (1 - (2 - m)c/z + (1 - m)/z^2),  c = cos w,  m = step u.u
+        """
+        if self.tone is None or self.spacing or self.taps % 2:
+            return None
+        c, m = math.cos(2 * math.pi * self.tone / fs), step * self.taps / 2
+        return Design(sos=np.array([[1, -2 * c, 1, 1, -(2 - m) * c, 1 - m]]))
+
+
+class Lms(_Gradient):
+    """Least-mean-squares noise canceller, with a tone or another channel as the reference."""
+
+    name = "lms"
+    examples = ("lms:tone=50", "lms:tone=50,taps=4,spacing=2,mu=0.009,sign=true", "lms:ref=III,taps=8,mu=0.001")
+    mu: float = option("the step; with a tone the notch is mu taps fs / 4 pi Hz wide", 0.009, gt=0, le=1e12)
+    sign: bool = option("sign-data LMS: update with the sign of the reference", False)
+
+    def setup(self, info: StreamInfo) -> StreamInfo:
+        power = self.taps * (2 / math.pi if self.sign else 0.5)  # the mean of u.sign(u), or u.u, for a tone
+        if self.tone and self.mu * power >= 2:
+            raise InputError(
+                f"lms: mu={self.mu:g} is too large a step for {self.taps} taps, and would diverge; "
+                f"keep it under {2 / power:.3g}, as in mu={kernel.SAFE_STEP / power:.2g}"
+            )
+        self._bind(info, 0.0, self.sign)
+        self._labels, self._reported = info.channels, False
+        return info
+
+    def report(self, count: int, flow: Flow) -> None:
+        if not self._reported:
+            self._reported, worst = True, int(self._guards["power"].argmax())
+            safe = min(kernel.SAFE_STEP / self._guards["power"][worst], self.mu / 10)
+            warn(
+                f"lms diverged on {self._labels[worst]}: mu={self.mu:g} is too large a step for this reference, "
+                f"so it goes on with a limited one; use mu={safe:.1g} or less, or nlms"
+            )
+
+    def equivalent(self, fs: float) -> Design | None:
+        return None if self.sign else self._as_notch(self.mu, fs)
+
+
+class Nlms(_Gradient):
+    """Normalised LMS: the step does not depend on the size of the reference."""
+
+    name = "nlms"
+    examples = ("nlms:tone=50", "nlms:ref=III,taps=8")
+    mu: float = option("the step; it diverges from 2 up", 0.01, gt=0, lt=2)
+    eps: float = option("added to u.u, so that a silent reference does no harm", 0.001, ge=1e-30)
+
+    def setup(self, info: StreamInfo) -> StreamInfo:
+        self._bind(info, self.eps, False)
+        return info
+
+    def equivalent(self, fs: float) -> Design | None:
+        return self._as_notch(self.mu / (self.eps + self.taps / 2), fs)

@@ -1,0 +1,44 @@
+"""The RLS noise canceller."""
+
+import numpy as np
+
+from rtecg.core.options import option
+from rtecg.core.stream import StreamInfo
+from rtecg.kernels import rls as kernel
+from rtecg.kernels.steps import steps_state
+from rtecg.stages.canceller import Canceller
+from rtecg.stages.fixed import check_memory
+
+MAX_TAPS = 128
+_HEADROOM = 10.0  # how far P may grow beyond its first value, once u is full
+
+
+class Rls(Canceller):
+    """Recursive-least-squares noise canceller. It stays bounded on a reference that is silent or one tone."""
+
+    name = "rls"
+    examples = ("rls:tone=50,taps=8,spacing=1,forget=0.998", "rls:ref=III,taps=4,forget=0.9999")
+    taps: int = option("how many weights; the work goes with their square", 2, ge=1, le=MAX_TAPS)
+    forget: float = option("lambda; the fit remembers 1 / (1 - forget) samples", 0.999, ge=0.5, le=1)
+    eps: float = option("P starts at 1 / eps; lower it for a faint reference", 0.001, ge=1e-30, le=1e30)
+
+    def setup(self, info: StreamInfo) -> StreamInfo:
+        check_memory(self, self.taps**2, info)
+        reference = self._reference(info)
+        filling = 1 / max(self.forget**reference.span, 1e-3)  # P grows until the oldest tap has a sample
+        self._kernel = kernel.rls.bind(
+            kernel.Rls(
+                forget=self.forget,
+                first=1 / self.eps,
+                ceiling=_HEADROOM * filling / self.eps,
+                settled=self.start == "settled",
+                reference=reference,
+                weights=self._weights,
+                P=np.tile(np.eye(self.taps) / self.eps, (info.width, 1, 1)),
+                energy=np.zeros(info.width),
+                levels=self._levels(info),
+                steps=steps_state(info.fs, info.millivolts),
+                p=np.zeros(self.taps),
+            )
+        )
+        return info
