@@ -1,6 +1,8 @@
 """FIR beside SciPy, and LMS and RLS beside padasip. Ours run through `Pipeline.process`."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import padasip
@@ -37,20 +39,20 @@ def fir(block: int) -> None:
     show(f"201-tap FIR, blocks of {block:,}", 100 * block, best_seconds(ours, theirs, rounds=30), "lfilter")
 
 
-def canceller(name: str, taps: int, rate: str, peer: type) -> None:
+def canceller(name: str, taps: int, options: str, peer: Callable[..., Any]) -> None:
     """padasip is handed its matrix of reference vectors ready made, and is not timed for that."""
     samples = 10_000
     reference = RANDOM.standard_normal(samples)
     d = lfilter([0.8, -0.4, 0.2], 1.0, reference) + 0.1 * RANDOM.standard_normal(samples)
     x = np.column_stack([d, reference])
     vectors = np.column_stack([np.pad(reference, (k, 0))[:samples] for k in range(taps)])
-    pipeline = rtecg.Pipeline([f"{name}:ref=1,taps={taps},{rate}"], fs=FS, channels=2)
+    pipeline = rtecg.Pipeline([f"{name}:ref=1,taps={taps},{options}"], fs=FS, channels=2)
 
     def ours() -> np.ndarray:
         return pipeline.process(x).samples[:, 0]
 
     def theirs() -> np.ndarray:
-        return peer(taps, mu=float(rate.partition("=")[2]), w="zeros").run(d, vectors)[1]
+        return peer(taps, w="zeros").run(d, vectors)[1]
 
     np.testing.assert_allclose(ours(), theirs(), rtol=0, atol=1e-9)
     show(f"{taps}-tap {name.upper()}", samples, best_seconds(ours, theirs, rounds=20), "padasip")
@@ -68,6 +70,6 @@ def baseline() -> None:
 if __name__ == "__main__":
     fir(10)
     fir(2000)
-    canceller("lms", 21, "mu=0.009", padasip.filters.FilterLMS)
-    canceller("rls", 8, "forget=0.999", padasip.filters.FilterRLS)
+    canceller("lms", 21, "mu=0.009", partial(padasip.filters.FilterLMS, mu=0.009))
+    canceller("rls", 8, "forget=0.999", partial(padasip.filters.FilterRLS, mu=0.999, eps=1))
     baseline()

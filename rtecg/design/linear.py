@@ -20,15 +20,15 @@ class Design:
         """The one filter that does the work of several in a row."""
         from scipy.signal import convolve
 
-        parts = [cls(), *designs]
+        parts = [Design(), *designs]
         firs = [part.taps for part in parts if len(part.taps)]
         return cls(np.vstack([part.sos for part in parts]), reduce(convolve, firs) if firs else np.empty(0))
 
     @property
     def order(self) -> int:
-        used = self.sos != 0
-        recursive = (used[:, [1, 2, 4, 5]].any(axis=1).sum(), used[:, [2, 5]].any(axis=1).sum())
-        return int(sum(recursive)) + max(len(self.taps) - 1, 0)
+        """The degree of the numerator or of the denominator, whichever is higher."""
+        top, bottom = (np.arange(3) * (self.sos.reshape(-1, 2, 3) != 0)).max(axis=2).sum(axis=0)
+        return int(max(top + max(len(self.taps) - 1, 0), bottom))
 
     @property
     def poles(self) -> Array:

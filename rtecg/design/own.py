@@ -24,7 +24,8 @@ def sections(numbers: Sequence[float] | Array) -> Array:
     """From rows of (b0, b1, b2, a0, a1, a2), end to end."""
     if len(numbers) % 6 or len(numbers) > 6 * MAX_SECTIONS:
         raise InputError(
-            f"{len(numbers)} numbers do not make 1 to {MAX_SECTIONS} sections; give b0, b1, b2, a0, a1, a2 for each"
+            f"{len(numbers)} numbers do not make 1 to {MAX_SECTIONS} sections; "
+            "give b0, b1, b2, a0, a1, a2 for each"
         )
     rows = _checked(numbers).reshape(-1, 6)
     for row in rows:
@@ -56,7 +57,7 @@ def factored(b: Sequence[float], a: Sequence[float]) -> Array:
     return sections(np.append(rows, [0, 1, 0, 1, 0, 0] * lag))
 
 
-def is_stable(a: Array) -> bool:
+def _is_stable(a: Array) -> bool:
     """Are all poles inside the unit circle? The Schur-Cohn test, in exact arithmetic."""
     exact = [Fraction(value) for value in a.tolist()]
     while len(exact) > 1:
@@ -70,9 +71,9 @@ def is_stable(a: Array) -> bool:
 def _check_stable(a: Array, remedy: str) -> None:
     if abs(a[0]) < 1 / _MAX_GAIN:
         raise InputError(f"the first feedback coefficient, a0, is {a[0]:g}; it is usually 1")
-    if not is_stable(a):
-        radius = max(np.abs(np.roots(a)).max(), 1)
-        raise InputError(f"this filter is unstable: a pole has radius {radius:.6g}, not under 1; {remedy}")
+    radius = np.abs(np.roots(a)).max(initial=0)  # rounding can put it on either side of the circle
+    if radius >= 1 or not _is_stable(a):
+        raise InputError(f"this filter is unstable: a pole has radius {max(radius, 1):.6g}; {remedy}")
 
 
 def _checked(numbers: Sequence[float] | Array) -> Array:

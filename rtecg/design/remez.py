@@ -131,7 +131,7 @@ def _loosened(spec: Specification) -> Iterator[Specification]:
 
 @lru_cache(maxsize=16)
 def _search(spec: Specification) -> Array | None:
-    """Lengthen from the estimate until the specification is met, then bisect back to within 2 %."""
+    """Lengthen from the estimate until the specification is met, then bisect back."""
     if spec.estimate > MAX_TAPS:
         return None
     lengths = {min(int(growth * spec.estimate + 2 * i) | 1, MAX_TAPS) for i, growth in enumerate(_GROWTH)}

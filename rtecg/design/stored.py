@@ -17,7 +17,13 @@ _MAX_BYTES = 10_000_000
 
 
 def to_dict(design: Design, fs: float) -> dict[str, Any]:
-    return {"format": FORMAT, "version": VERSION, "fs": fs, "sos": design.sos.tolist(), "taps": design.taps.tolist()}
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "fs": fs,
+        "sos": design.sos.tolist(),
+        "taps": design.taps.tolist(),
+    }
 
 
 def words(text: str) -> list[str]:

@@ -14,7 +14,7 @@ from rtecg.kernels.reference import TILE, Reference, level, prepare
 
 GUARD = record(
     peak=float,  # the largest input so far
-    power=float,  # u.u when the filter ran away; 0 if it never did
+    power=float,  # the largest u.u since the filter ran away; 0 if it never did
 )
 SAFE_STEP = 0.1  # the most that mu u.u may be after a runaway
 
@@ -76,14 +76,15 @@ def _cancel(f: Lms, tile: Samples, c: int) -> None:
         if abs(wanted - y) > _SUSPECT * peak and f.eps == 0:
             power = _power(u[: len(w)], f.sign)
             if f.mu * power > 2 or abs(wanted - y) > _CERTAIN * peak:
-                guard.power, y = power, 0.0
+                guard.power, y = max(guard.power, power), 0.0
                 w[:] = 0.0
         tile[n, c] = d - y
         mu = f.mu if vector.age >= r.span else 0.0
         if f.eps > 0:
             mu /= f.eps + _power(u[: len(w)], False)
         elif guard.power > 0:
-            mu = min(mu, SAFE_STEP / _power(u[: len(w)], f.sign))
+            power = _power(u[: len(w)], f.sign)
+            mu, guard.power = min(mu, SAFE_STEP / power), max(guard.power, power)
         step = mu * (wanted - y)
     _update_and_fit(w, step, u, f.sign, u)
     guard.peak = peak

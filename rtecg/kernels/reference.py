@@ -102,7 +102,7 @@ LEVEL = record(
 
 @inline
 def level(s: Any, steps: Any, d: float, newest: float) -> float:
-    """`d` less the electrode's offset, which the reference cannot explain and would only shake the weights."""
+    """`d` less the electrode's offset, which the reference cannot explain: it only shakes the weights."""
     if s.origin != s.origin:
         s.origin = d if abs(d) > max(s.least, _OFFSET_RATIO * abs(newest)) else 0.0
     return without_steps(steps, d - s.origin)

@@ -8,16 +8,23 @@ P alone is updated as if that weight had been measured. On rich input this never
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtecg.core.stream import Array, Samples
 from rtecg.kernels.biquad import flushed
-from rtecg.kernels.jit import inline, kernel
+from rtecg.kernels.jit import inline, kernel, record
 from rtecg.kernels.reference import TILE, Reference, level, prepare
 
-_CONDITION = 1e11  # the most that P may be, times the reference's energy; it leaves P five good digits
+EXCITATION = record(
+    energy=float,  # of one tap, with the same forgetting
+    poor=bool,  # has P ever passed its ceiling?
+)
+
+# The most that P may be, times that energy. At first only rounding sets the limit, which leaves five good
+# digits. Once the reference has proved poor, it is low enough that a change gives no burst in the output.
+_PRECISE, _TAME = 1e11, 1e4
 
 
 class Rls(NamedTuple):
@@ -28,8 +35,8 @@ class Rls(NamedTuple):
     reference: Reference
     weights: Array  # (channels, taps)
     P: Array  # (channels, taps, taps)
-    energy: Array  # (channels,): of one tap, with the same forgetting
-    levels: Array  # (channels,), as is the next
+    excitation: Array  # (channels,), as are the next two
+    levels: Array
     steps: Array
     p: Array  # (taps,)
 
@@ -47,29 +54,31 @@ def _downdate(P: Array, p: Array, denominator: float, scale: float) -> None:
 
 
 @inline
-def _restart(P: Array, diagonal: float) -> None:
+def _restart(f: Rls, s: Any, P: Array) -> None:
     for i in range(len(P)):
         for j in range(len(P)):
-            P[i, j] = diagonal if i == j else 0.0
+            P[i, j] = min(f.first, _TAME / s.energy) if i == j else 0.0
 
 
 @inline
-def _bound(f: Rls, P: Array, ceiling: float) -> None:
+def _bound(f: Rls, s: Any, P: Array) -> None:
+    ceiling = min(f.ceiling, (_TAME if s.poor else _PRECISE) / s.energy)
     for i in range(len(P)):
-        if not 0 < P[i, i] < 100 * ceiling:  # the reference has leapt, further than P can follow
-            _restart(P, min(f.first, ceiling / 2))
-        elif P[i, i] > ceiling:
-            for j in range(len(P)):
-                f.p[j] = P[i, j]
-            _downdate(P, f.p, P[i, i] + ceiling, 1.0)
+        if not 0 < P[i, i] <= ceiling:
+            s.poor = True
+            if 0 < P[i, i] < 100 * _PRECISE / s.energy:
+                for j in range(len(P)):
+                    f.p[j] = P[i, j]
+                _downdate(P, f.p, P[i, i] + ceiling, 1.0)
+            else:  # the reference has leapt, further than P can follow
+                _restart(f, s, P)
 
 
 @inline
 def _adapt(f: Rls, c: int, u: Array, e: float) -> None:
-    w, P, p = f.weights[c], f.P[c], f.p
-    f.energy[c] = flushed(f.forget * f.energy[c] + u[0] ** 2)
-    ceiling = min(f.ceiling, _CONDITION / f.energy[c])
-    _bound(f, P, ceiling)
+    s, w, P, p = f.excitation[c], f.weights[c], f.P[c], f.p
+    s.energy = flushed(f.forget * s.energy + u[0] ** 2)
+    _bound(f, s, P)
     denominator = f.forget
     for i in range(len(p)):
         row, total = P[i], 0.0
@@ -78,7 +87,7 @@ def _adapt(f: Rls, c: int, u: Array, e: float) -> None:
         p[i] = total
         denominator += total * u[i]
     if denominator < f.forget / 2:  # P is no longer positive definite
-        _restart(P, min(f.first, ceiling / 2))
+        _restart(f, s, P)
         return
     step = e / denominator
     for i in range(len(p)):

@@ -24,4 +24,6 @@ class Baseline(Fixed):
     def _bind_fir(self, design: Design, lag: int, info: StreamInfo) -> InPlace:
         coarse, stride = estimator(self.hz, info.fs)
         long_gap = math.ceil(LONG_GAP_S * info.fs)
-        return baseline.bind(baseline_state(coarse, stride, lag, info.width, long_gap, self.start == "settled"))
+        return baseline.bind(
+            baseline_state(coarse, stride, lag, info.width, long_gap, self.start == "settled")
+        )

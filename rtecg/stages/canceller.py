@@ -6,6 +6,7 @@ from rtecg.core.errors import InputError
 from rtecg.core.options import option
 from rtecg.core.stream import Array, StreamInfo
 from rtecg.design.iir import check_corner
+from rtecg.design.linear import Design
 from rtecg.kernels.reference import LEVEL, QUADRATURE, TONE, Reference, reference_state
 from rtecg.stages.base import KernelStage
 from rtecg.stages.fixed import check_memory
@@ -31,6 +32,10 @@ class Canceller(KernelStage):
         """A copy, newest tap first: shape (taps,), or (channels, taps) if several channels are cleaned."""
         weights = self._weights[self._cleaned]
         return weights[0] if len(weights) == 1 else weights
+
+    def equivalent(self, fs: float) -> Design | None:
+        """The fixed filter that does exactly the same, if there is one."""
+        return None
 
     def _reference(self, info: StreamInfo) -> Reference:
         """Check the reference against the stream, and start the weights at 0."""

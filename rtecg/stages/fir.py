@@ -35,7 +35,9 @@ class Fir(Fixed):
     high: float | None = option("its upper corner", None, gt=0)
     width: float = option("Hz between the -3 dB points of a notch", 5.0, gt=0)
     taps: int | None = option("the length, in place of transition", None, ge=2, le=fir.MAX_TAPS)
-    transition: float | None = option("Hz from pass band to stop band; by default half the corner", None, gt=0)
+    transition: float | None = option(
+        "Hz from pass band to stop band; by default half the corner", None, gt=0
+    )
     b: Numbers | None = option("your own taps, as 0.25;0.5;0.25", None)
     file: Path | None = option("a file of your own taps, or an exported design", None)
 
@@ -55,7 +57,9 @@ class Fir(Fixed):
         if lacking := needed - given:
             raise InputError(f"fir needs {' and '.join(sorted(lacking))}; write it as in {example}")
         if extra := given - needed - allowed:
-            raise InputError(f"fir has no use for {' or '.join(sorted(extra))} here; write it as in {example}")
+            raise InputError(
+                f"fir has no use for {' or '.join(sorted(extra))} here; write it as in {example}"
+            )
         if self.taps and self.transition:
             raise InputError("fir: taps and transition both set the length; keep one")
         return form

@@ -7,6 +7,7 @@ import numpy as np
 from rtecg.core.errors import InputError, warn
 from rtecg.core.options import option
 from rtecg.core.stream import StreamInfo
+from rtecg.design.iir import check_corner
 from rtecg.design.linear import Design
 from rtecg.kernels import lms as kernel
 from rtecg.kernels.steps import steps_state
@@ -39,8 +40,9 @@ class _Gradient(Canceller):
 
         H(z) = (1 - 2c/z + 1/z^2) / (1 - (2 - m)c/z + (1 - m)/z^2),  c = cos w,  m = step u.u
         """
-        if self.tone is None or self.spacing or self.taps % 2:
+        if self.tone is None or self.ref or self.spacing or self.taps % 2:
             return None
+        check_corner(self.tone, fs, "tone")
         c, m = math.cos(2 * math.pi * self.tone / fs), step * self.taps / 2
         return Design(sos=np.array([[1, -2 * c, 1, 1, -(2 - m) * c, 1 - m]]))
 
@@ -49,17 +51,20 @@ class Lms(_Gradient):
     """Least-mean-squares noise canceller, with a tone or another channel as the reference."""
 
     name = "lms"
-    examples = ("lms:tone=50", "lms:tone=50,taps=4,spacing=2,mu=0.009,sign=true", "lms:ref=III,taps=8,mu=0.001")
+    examples = ("lms:tone=50", "lms:tone=50,taps=4,spacing=2,mu=0.009,sign=true", "lms:ref=III,taps=8")
     mu: float = option("the step; with a tone the notch is mu taps fs / 4 pi Hz wide", 0.009, gt=0, le=1e12)
     sign: bool = option("sign-data LMS: update with the sign of the reference", False)
 
-    def setup(self, info: StreamInfo) -> StreamInfo:
+    def _check_step(self) -> None:
         power = self.taps * (2 / math.pi if self.sign else 0.5)  # the mean of u.sign(u), or u.u, for a tone
         if self.tone and self.mu * power >= 2:
             raise InputError(
                 f"lms: mu={self.mu:g} is too large a step for {self.taps} taps, and would diverge; "
                 f"keep it under {2 / power:.3g}, as in mu={kernel.SAFE_STEP / power:.2g}"
             )
+
+    def setup(self, info: StreamInfo) -> StreamInfo:
+        self._check_step()
         self._bind(info, 0.0, self.sign)
         self._labels, self._reported = info.channels, False
         return info
@@ -69,11 +74,12 @@ class Lms(_Gradient):
             self._reported, worst = True, int(self._guards["power"].argmax())
             safe = min(kernel.SAFE_STEP / self._guards["power"][worst], self.mu / 10)
             warn(
-                f"lms diverged on {self._labels[worst]}: mu={self.mu:g} is too large a step for this reference, "
-                f"so it goes on with a limited one; use mu={safe:.1g} or less, or nlms"
+                f"lms diverged on {self._labels[worst]}: mu={self.mu:g} is too large a step for this "
+                f"reference, and is limited from now on; use nlms, or try mu={safe:.1g} or less"
             )
 
     def equivalent(self, fs: float) -> Design | None:
+        self._check_step()
         return None if self.sign else self._as_notch(self.mu, fs)
 
 

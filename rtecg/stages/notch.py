@@ -7,6 +7,7 @@ import numpy as np
 
 from rtecg.core.errors import InputError, warn
 from rtecg.core.options import option
+from rtecg.core.stream import Array
 from rtecg.design import fir, iir
 from rtecg.design.linear import Design, decibels, spectrum
 from rtecg.design.remez import Specification, equiripple
@@ -61,13 +62,13 @@ class Notch(Equiripple):
             reach = self.width / 2
         return [k * self.hz for k in range(1, self.harmonics + 1) if k * self.hz + reach < fs / 2]
 
-    def _three_taps(self, centres: list[float], fs: float) -> np.ndarray:
+    def _three_taps(self, centres: list[float], fs: float) -> Array:
         taps = reduce(np.convolve, [fir.three_tap_notch(hz, fs) for hz in centres])
         hz, gain = spectrum(taps, fs, per_ripple=16)
-        peak = float(np.abs(gain).max())
+        peak, worst = float(np.abs(gain).max()), hz[np.abs(gain).argmax()]
         if peak > 1.01:
             message = (
-                f"notch: at a rate of {fs:g} Hz, kind=fir amplifies noise at {hz[np.abs(gain).argmax()]:.4g} Hz "
+                f"notch: at a rate of {fs:g} Hz, kind=fir amplifies noise at {worst:.4g} Hz "
                 f"{peak:,.3g} times ({decibels(peak):+.1f} dB); use kind=iir, or a rate of {4 * self.hz:g} Hz"
             )
             if peak > _MAX_GAIN:

@@ -17,7 +17,7 @@ class Equiripple(Fixed):
 
 
 class Remez(Equiripple):
-    """Parks-McClellan FIR, as short as meets the specification when measured."""
+    """Parks-McClellan FIR, lengthened until it meets the specification when measured."""
 
     name = "remez"
     examples = ("remez:pass=40,stop=60", "remez:pass=5;30,stop=1;45,rp=0.5,rs=50")

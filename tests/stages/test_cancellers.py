@@ -41,21 +41,22 @@ def test_lms_matches_the_reference(key, options):
 
 
 @pytest.mark.parametrize(
-    ("spec", "peer", "mu"),
+    ("spec", "peer", "options"),
     [
-        ("lms:mu=0.001", "FilterLMS", 0.001),
-        ("nlms:mu=0.5", "FilterNLMS", 0.5),
-        ("rls:forget=0.99", "FilterRLS", 0.99),
-        ("rls:forget=0.9999", "FilterRLS", 0.9999),
-        ("rls:forget=1", "FilterRLS", 1),
+        ("lms:mu=0.001", "FilterLMS", {"mu": 0.001}),
+        ("nlms:mu=0.5", "FilterNLMS", {"mu": 0.5}),
+        ("rls:forget=0.99,eps=0.001", "FilterRLS", {"mu": 0.99}),
+        ("rls:forget=0.9999", "FilterRLS", {"mu": 0.9999, "eps": 1}),
+        ("rls:forget=1", "FilterRLS", {"mu": 1, "eps": 1}),
+        ("rls:forget=0.98", "FilterRLS", {"mu": 0.98, "eps": 1}),
     ],
 )
 @pytest.mark.parametrize(("taps", "spacing", "scale"), [(1, 1, 1), (8, 1, 1), (5, 3, 0.01), (19, 7, 3)])
-def test_cancellers_match_padasip(spec, peer, mu, taps, spacing, scale):
+def test_cancellers_match_padasip(spec, peer, options, taps, spacing, scale):
     filters = pytest.importorskip("padasip").filters
     x = scale * RICH[:3000]
     vectors = np.column_stack([np.pad(x[:, 1], (k * spacing, 0))[: len(x)] for k in range(taps)])
-    theirs = getattr(filters, peer)(taps, mu=mu, w="zeros")
+    theirs = getattr(filters, peer)(taps, w="zeros", **options)
     pipeline = rtecg.Pipeline([f"{spec},ref=1,taps={taps},spacing={spacing}"], fs=500, channels=2)
     np.testing.assert_allclose(pipeline.process(x).samples[:, 0], theirs.run(x[:, 0], vectors)[1], atol=1e-8)
     np.testing.assert_allclose(pipeline.stages[0].weights, theirs.w, atol=1e-8)
@@ -108,12 +109,12 @@ def test_rls_converges_again_after_an_hour_of_a_poor_reference(poor, forget, sca
 
 @pytest.mark.parametrize("options", ["mu=0.5", "mu=1e6", "mu=2,sign=true"])
 def test_a_step_that_is_too_large_is_reported_once_and_the_work_goes_on(options):
-    with pytest.warns(rtecg.SignalWarning, match=r"diverged on ECG1.*use mu=") as caught:
+    with pytest.warns(rtecg.SignalWarning, match=r"diverged on ECG1.*try mu=") as caught:
         y = through([f"lms:ref=1,taps=8,{options}"], RICH, cuts=range(0, 6000, 100))[0][:, 0]
     assert len(caught) == 1
     assert np.abs(y).max() < 50
     assert rms(y[-1000:]) < 0.02
-    advice = str(caught[0].message).split("use ")[1].split()[0]
+    advice = str(caught[0].message).split("try ")[1].split()[0]
     with warnings.catch_warnings(action="error"):
         through([f"lms:ref=1,taps=8,{advice}"], RICH)
 

@@ -46,9 +46,10 @@ def test_own_taps_match_scipy(taps):
 )
 def test_hamming_designs_match_scipy(spec, corners, pass_zero):
     taps = impulse_response(f"{spec},taps=101", 500)
+    # SciPy scales to the middle of the pass band, where we null DC: they differ by the ripple.
     expected = signal.firwin(101, corners, pass_zero=pass_zero, fs=500)
-    np.testing.assert_allclose(np.resize(taps, 101), expected, atol=1e-12 if pass_zero else 5e-4)
-    assert taps.sum() == pytest.approx(pass_zero, abs=1e-12)
+    np.testing.assert_allclose(taps, expected, atol=1e-12 if pass_zero else 1e-3)
+    assert taps.sum() == pytest.approx(float(pass_zero), abs=1e-12)
     assert rtecg.Pipeline([f"{spec},taps=101"], fs=500).delay == 0.1
 
 
@@ -70,7 +71,9 @@ def test_worked_values():
     for hz, b in (50, 0.64279), (60, 0.5):
         (row,) = rtecg.stage(f"notch:{hz},width=5").design(360).sos
         assert (row[5], -row[1] / row[0] / 2) == pytest.approx((0.91633, b), abs=5e-6)
-    assert impulse_response("notch:60,kind=fir", 200) == pytest.approx(np.array([1, 0.618, 1]) / 2.618, abs=2e-5)
+    assert impulse_response("notch:60,kind=fir", 200) == pytest.approx(
+        np.array([1, 0.618, 1]) / 2.618, abs=2e-5
+    )
     reference = np.load(REFERENCE / "lms.npz")
     band = through(["lowpass:25,start=zero", "highpass:1,start=zero"], reference["x"], 800)[0]
     np.testing.assert_allclose(band[:, 0], reference["band"], rtol=0, atol=1e-9)
@@ -100,7 +103,8 @@ def test_the_width_of_a_hamming_notch_is_between_its_3_db_points():
 
 def assert_meets(taps, passes, stops, rp, rs, fs):
     passed, stopped = (
-        np.concatenate([gain_db(taps, np.linspace(*band, 4000), fs) for band in bands]) for bands in (passes, stops)
+        np.concatenate([gain_db(taps, np.linspace(*band, 4000), fs) for band in bands])
+        for bands in (passes, stops)
     )
     assert np.ptp(passed) <= rp
     assert stopped.max() <= -rs
@@ -180,7 +184,9 @@ def test_baseline_forgets_a_huge_spike():
     np.testing.assert_allclose(*(run("baseline:start=zero", v)[3300:] for v in (x, NOISE[:, 0])))
 
 
-@pytest.mark.parametrize("spec", ["baseline", "fir:1,kind=highpass", "fir:low=5,high=15", "remez:pass=5,stop=1"])
+@pytest.mark.parametrize(
+    "spec", ["baseline", "fir:1,kind=highpass", "fir:low=5,high=15", "remez:pass=5,stop=1"]
+)
 @pytest.mark.parametrize("at", [0, 6.23])
 def test_a_300_mv_offset_is_gone_within_3_s(spec, at):
     x = synth("noise=0.005", 16)[:, 0]
