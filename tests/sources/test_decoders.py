@@ -164,7 +164,8 @@ def test_native_survives_nonsense_with_a_good_crc(body, kind):
 
 def test_the_frames_on_the_protocol_page_stay_readable():
     frames = [
-        "05 01 01 01 02 01 03 FA 43 01 01 01 03 52 01 01 01 01 01 01 03 FF 03 01 04 45 43 47 05 A7 E3 9A A4 00",
+        "05 01 01 01 02 01 03 FA 43 01 01 01 03 52 01 01 01 01 01 01 03 FF 03 01"
+        " 04 45 43 47 05 A7 E3 9A A4 00",
         "04 02 02 01 01 01 01 06 02 B4 7B CA 95 00",
     ]
     page = (Path(__file__).parents[2] / "docs" / "native-protocol.md").read_text()
