@@ -1,9 +1,12 @@
 """What a sink is given, and what it must do."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
+from rtecg.core.events import Alarm
 from rtecg.core.options import Component
 from rtecg.core.stream import Block, Samples, StreamInfo
 from rtecg.engine.clock import SampleClock
@@ -39,6 +42,16 @@ class SinkContext:
     live: bool  # samples come in real time
     overwrite: bool
     _session: "Session"
+
+    @property
+    def _inputs(self) -> Sequence[Path]:
+        """The files that the run reads."""
+        return getattr(self._session.feed.source, "files", ())
+
+    @property
+    def _alarms(self) -> list[Alarm]:
+        """Those that are active now."""
+        return list(self._session.statistics.alarms.values())
 
 
 class Sink(Component):

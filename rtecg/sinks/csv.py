@@ -1,31 +1,46 @@
 """Samples as CSV."""
 
 import csv
+import io
+import re
 
 import numpy as np
 
-from rtecg.engine.sink import Frame, SinkContext
-from rtecg.sinks.file import FileSink
+from rtecg.core.stream import Samples, StreamInfo
+from rtecg.sinks.recorder import Part, Recorder, Writer
+
+# A spreadsheet runs a cell that starts with one of these; some also start a cell at a semicolon.
+_FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@])")
 
 
-class CsvSink(FileSink):
+def title_line(info: StreamInfo) -> str:
+    titles = (
+        " ".join(f"{label} ({unit})".split()) for label, unit in zip(info.channels, info.units, strict=True)
+    )
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(["time (s)", *(_FORMULA.sub(r"\1'", t) for t in titles)])
+    return line.getvalue()
+
+
+class _CsvWriter(Writer):
+    def begin(self) -> None:
+        (track,) = self.part.tracks
+        self._fs, self._row = track.info.fs, track.first
+        self._format = ("%.6f" if self._fs <= 1e5 else "%.12f") + ",%.10g" * track.info.width + "\n"
+        self._file = self.create(title_line(track.info).encode(errors="replace"))
+
+    def samples(self, track: int, rows: Samples) -> None:
+        table = np.column_stack([np.arange(self._row, self._row + len(rows)) / self._fs, rows])
+        self._file.append(
+            (self._format * len(rows) % tuple(table.ravel().tolist())).replace("nan", "").encode()
+        )
+        self._row += len(rows)
+
+
+class CsvSink(Recorder):
     """The signal as text: one header line, a time column, and an empty cell for a missing sample."""
 
     name = "csv"
 
-    def open(self, context: SinkContext) -> None:
-        info = context.clean
-        self._fs = info.fs
-        self._row = "%.6f" + ",%.10g" * info.width + "\n"
-        self._file = self.path.open("w", encoding="utf-8", newline="")
-        titles = [f"{label} ({unit})" for label, unit in zip(info.channels, info.units, strict=True)]
-        csv.writer(self._file, lineterminator="\n").writerow(["time (s)", *titles])
-
-    def write(self, frame: Frame) -> None:
-        rows = len(frame.samples)
-        table = np.column_stack([np.arange(frame.start, frame.start + rows) / self._fs, frame.samples])
-        self._file.write((self._row * rows % tuple(table.ravel().tolist())).replace("nan", ""))
-        self._file.flush()
-
-    def close(self) -> None:
-        self._file.close()
+    def _writer(self, part: Part) -> Writer:
+        return _CsvWriter(part)

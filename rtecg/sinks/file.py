@@ -1,6 +1,8 @@
 """What every sink that writes a file has in common."""
 
+import errno
 import os
+import tempfile
 from pathlib import Path
 
 from rtecg.core.errors import InputError
@@ -21,11 +23,27 @@ class FileSink(Sink):
 
     def check(self, context: SinkContext) -> None:
         for path in self.paths():
-            if path.is_dir():
-                raise InputError(f"{path} is a folder; give the name of a file")
-            if path.is_file() and not context.overwrite:
-                raise InputError(f"{path} exists; choose another name, or replace it with --overwrite")
-            if not path.parent.is_dir():
-                raise InputError(f"the folder {path.parent} does not exist; make it, or choose another")
-            if not os.access(path if path.exists() else path.parent, os.W_OK):
-                raise InputError(f"no permission to write {path}; choose another folder")
+            try:
+                _check(path, context)
+            except OSError as error:
+                # A full disk is left to raise its alarm, so that monitoring can start.
+                if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                    raise InputError(
+                        f"cannot write {path} ({error.strerror}); choose another place"
+                    ) from error
+
+
+def _check(path: Path, context: SinkContext) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; give the name of a file")
+    if path.is_file():
+        if any(source.is_file() and source.samefile(path) for source in context._inputs):
+            raise InputError(f"{path} is being read by this run; choose another name")
+        if not context.overwrite:
+            raise InputError(f"{path} exists; choose another name, or replace it with --overwrite")
+    if not path.parent.is_dir():
+        raise InputError(f"the folder {path.parent} does not exist; make it, or choose another")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"no permission to write {path}; choose another folder")
+    if not path.exists():
+        tempfile.TemporaryFile(dir=path.parent).close()

@@ -1,21 +1,32 @@
 """Events as JSON lines."""
 
-from rtecg.core.events import to_json
-from rtecg.engine.sink import Frame, SinkContext
-from rtecg.sinks.file import FileSink
+import json
+from collections.abc import Sequence
+
+from rtecg.core.events import Event, stamp, to_dict, to_json
+from rtecg.sinks.recorder import Part, Recorder, Writer
 
 
-class JsonlSink(FileSink):
-    """Every event as one line of JSON."""
+class _JsonlWriter(Writer):
+    def begin(self) -> None:
+        part, info = self.part, self.part.context.raw
+        first = to_dict(Event(*stamp(part.first, info.fs))) | {"kind": "run"} | part.about()
+        first |= {"fs": info.fs, "channels": info.channels, "units": info.units}
+        if part.context.live:
+            first["started"] = part.started.isoformat(timespec="milliseconds")
+        self._file = self.create(f"{json.dumps(first)}\n".encode())
+
+    def events(self, events: Sequence[Event]) -> None:
+        self._file.append("".join(f"{to_json(event)}\n" for event in events).encode())
+
+
+class JsonlSink(Recorder):
+    """Every event as one line of JSON, after a line that describes the run."""
 
     name = "jsonl"
 
-    def open(self, context: SinkContext) -> None:
-        self._file = self.path.open("w", encoding="utf-8", newline="")
+    def _track_names(self) -> Sequence[str]:
+        return ["raw"]  # events count input samples
 
-    def write(self, frame: Frame) -> None:
-        self._file.writelines(to_json(event) + "\n" for event in frame.events)
-        self._file.flush()
-
-    def close(self) -> None:
-        self._file.close()
+    def _writer(self, part: Part) -> Writer:
+        return _JsonlWriter(part)

@@ -95,9 +95,14 @@ class Timeline:
         sizes = np.bincount(stretch)
         rows, times = np.arange(len(stretch)), np.concatenate([[0], np.cumsum(np.where(broken, 0, steps))])
         rows, times = (x - (np.bincount(stretch, x) / sizes)[stretch] for x in (rows, times))
-        if (slope := rows @ times) > 0:
-            self.period = float(slope / (rows @ rows))
-            self.doubt = float(np.ptp(times - self.period * rows) / (self.period * sizes.max())) + 1e-9
+        if (slope := rows @ times) <= 0:
+            return
+        self.period, kept = float(slope / (rows @ rows)), steps[~broken]
+        scatter = np.ptp(times - self.period * rows)
+        if kept.min() > self.period / 4 and scatter > 2 * np.ptp(kept):
+            # A loop that runs free wanders. Its mean step keeps the duration true.
+            self.period, scatter = float(kept.mean()), np.ptp(kept) / 4
+        self.doubt = float(scatter / (self.period * sizes.max())) + 1e-9
 
     def rate(self, unit: float) -> float:
         """In Hz, if the times are in `unit` seconds: the roundest figure that they allow."""
