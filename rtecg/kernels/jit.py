@@ -1,10 +1,12 @@
 """Compiling kernels, caching them, and calling them without numba's dispatcher."""
 
+import gc
 import hashlib
 import inspect
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 from types import FunctionType
@@ -56,7 +58,8 @@ class Kernel(Generic[F]):
         signature = tuple(numba.typeof(value) for value in (state, *(examples or [_BLOCK])))
         with self._lock:
             if signature not in self._compiled:
-                self._compiled[signature] = self._compile(signature)
+                with _no_collection():
+                    self._compiled[signature] = self._compile(signature)
         return partial(self._compiled[signature].overloads[signature].entry_point, state)
 
     def _compile(self, signature: tuple[Any, ...]) -> Any:
@@ -90,6 +93,18 @@ class Kernel(Generic[F]):
         copy = FunctionType(original.__code__, original.__globals__, closure=original.__closure__)
         copy.__qualname__ = f"{original.__name__}_{hashlib.sha256(key.encode()).hexdigest()[:12]}"
         return copy
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """numba makes so many objects that the garbage collector would add a tenth to its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 @cache

@@ -110,13 +110,12 @@ def fit(episodes: Episodes, rounds: int, per_round: int, out: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hold-out", type=int, default=4, help="leave out every Nth record")
     parser.add_argument("--rounds", type=int, default=20)
     parser.add_argument("--episodes", type=int, default=7000, help="per round")
     parser.add_argument("--out", type=Path, default=MODEL)
     arguments = parser.parse_args()
     long, short = (
-        [load(name) for i, name in enumerate(corpus.names(database)) if i % arguments.hold_out]
+        [load(name) for name in corpus.names(database) if name not in corpus.held_out(database)]
         for database, load in (("mitdb", corpus.mitdb), ("ludb", corpus.ludb))
     )
     warnings.simplefilter("ignore", ConvergenceWarning)

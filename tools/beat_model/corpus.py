@@ -8,6 +8,7 @@ import numpy as np
 import wfdb
 
 BEAT_LABELS = list("NLRBAaJSVrFejnE/fQ?")
+HOLD_OUT = 4  # every fourth record of a database is never fitted on
 NOISE_HELD_OUT_S = 600  # the accuracy check uses the first ten minutes of each noise record
 
 
@@ -26,6 +27,10 @@ def data() -> Path:
 
 def names(database: str) -> list[str]:
     return sorted((path.stem for path in (data() / database).glob("*.hea")), key=int)
+
+
+def held_out(database: str) -> list[str]:
+    return names(database)[::HOLD_OUT]
 
 
 def mitdb(name: str, database: str = "mitdb") -> Labelled:
