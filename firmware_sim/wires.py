@@ -1,22 +1,46 @@
 """What the simulated board is plugged into: a pseudo-terminal, or a loopback TCP port.
 
-Like a real board, it never waits for the host: what does not fit is lost.
+Like a real board, it never waits for the host: what the host does not take soon is lost.
 """
 
 import os
 import random
 import socket
 import sys
+import time
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from rtecg.core.errors import InputError
+
+_PATIENCE_S = 0.2
+
+
+class _Outbox:
+    """Lets a burst that is larger than the system's buffer through, as long as the host keeps reading."""
+
+    def __init__(self) -> None:
+        self._waiting, self._moved = b"", 0.0
+
+    def send(self, data: bytes, write: Callable[[bytes], int]) -> None:
+        if not self._waiting:
+            self._moved = time.perf_counter()
+        self._waiting += data
+        try:
+            if self._waiting:
+                self._waiting, self._moved = self._waiting[write(self._waiting) :], time.perf_counter()
+        except BlockingIOError:
+            if time.perf_counter() - self._moved > _PATIENCE_S:
+                self._waiting = b""
 
 
 class Tcp:
     def __init__(self, number: int) -> None:
         self._number = number
         self._client: socket.socket | None = None
+        self._outbox = _Outbox()
         self.plug()
         self.name = f"socket://127.0.0.1:{self._number}"
 
@@ -33,8 +57,7 @@ class Tcp:
         heard = b""
         if self._client:
             try:
-                with suppress(BlockingIOError):
-                    self._client.send(data)
+                self._outbox.send(data, self._client.send)
                 if not (heard := self._client.recv(4096)):
                     self._hang_up()
             except BlockingIOError:
@@ -49,6 +72,7 @@ class Tcp:
                 client.setblocking(False)
                 client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 self._client = client
+                self._outbox = _Outbox()
         return heard
 
     def _hang_up(self) -> None:
@@ -76,6 +100,7 @@ if sys.platform != "win32":
         def plug(self) -> None:
             # Our own end of the slave stays open, or the pty would hang up between two hosts.
             self._master, self._slave = os.openpty()
+            self._outbox = _Outbox()
             tty.setraw(self._slave)
             os.set_blocking(self._master, False)
             self.name = os.ttyname(self._slave)
@@ -95,9 +120,8 @@ if sys.platform != "win32":
         def exchange(self, data: bytes) -> bytes:
             """Send `data`, and return what the host has sent."""
             garbled = self._speed and termios.tcgetattr(self._slave)[5] != self._speed
-            with suppress(BlockingIOError):
-                if data:
-                    os.write(self._master, self._random.randbytes(len(data)) if garbled else data)
+            data = self._random.randbytes(len(data)) if garbled else data
+            self._outbox.send(data, partial(os.write, self._master))
             with suppress(BlockingIOError):
                 heard = os.read(self._master, 4096)
                 return b"" if garbled else heard
