@@ -164,3 +164,9 @@ def test_a_wrong_rate_is_a_wrong_clock_and_no_loss(ppm):
             clock.observe(chunk.end - 1, chunk.arrived)
             changes += [(*change, chunk.arrived < 1006) for change in watchdog.check(chunk.arrived, True)]
     assert (changes, bench.timeline.lost) == ([("wrong_clock", True, True)], 0)
+
+
+def test_an_overrun_is_missing_after_the_backlog_not_before_it():
+    got, sent = Bench("cyton", fault=["stall@4:3", "lose@5.4:400"]).received(9)
+    assert holes(got) == [(1350, 400)]
+    np.testing.assert_array_equal(got[~np.isnan(got)], sent[~np.isnan(got)])

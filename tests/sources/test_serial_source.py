@@ -191,3 +191,11 @@ def test_reading_a_board_that_falls_silent_ends():
             target=lambda: wait_for(lambda: source._timeline) and board.inject("silence:99")
         ).start()
         assert len(rtecg.read(source, duration=2).samples) < 2000
+
+
+def test_a_stall_longer_than_the_system_buffer_loses_nothing():
+    with Simulator("synth:channels=12") as board, running(f"serial:{board.port},wait=30", "raw") as session:
+        seen = wait_for(lambda: session.statistics.samples)
+        board.inject("stall:1")
+        wait_for(lambda: session.statistics.samples > seen + 1500)
+    assert session.statistics.lost == 0

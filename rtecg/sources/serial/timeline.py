@@ -27,7 +27,7 @@ class Timeline:
         self.lost = 0
         self._complete, self._slip = complete, Slip(fs, 2**32 if complete else wrap)
         self._counted = wrap > 1
-        self._held: list[tuple[Run, float]] = []
+        self._held: list[tuple[list[Run], float, float]] = []  # per read: runs, arrival, lateness
         self._next = 0  # `end`, with the held samples
         self._arrived = self._hold_until = 0.0
         self._lead_off = 0
@@ -49,7 +49,7 @@ class Timeline:
         if self._held and arrived < self._hold_until and self._slip.deciding:
             return []
         held, self._held = self._held, []
-        return [self._chunk(run, moment) for run, moment in held]
+        return [self._chunk(run, moment) for runs, moment, _ in held for run in runs]
 
     def _count(self, runs: list[Run], arrived: float) -> None:
         slip, jump = self._slip, None
@@ -69,10 +69,12 @@ class Timeline:
                 jump.skipped, jump.reason, broken = by_clock, "restart", False
         if not slip.deciding:
             self._hold_until = arrived + _HOLD_S
-        self._held += [(run, arrived) for run in runs]
+        self._held.append((runs, arrived, slip.lateness(self._next - 1, arrived)))
         self._arrived = arrived
         if lost := slip.observe(self._next - 1, arrived, broken):
-            self._held[0][0].skipped += lost
+            # A full buffer is delivered first, and what it had no room for is missing after it.
+            after = next(held for held, _, late in self._held if late <= self._held[-1][2] + JITTER_S)
+            max(after, key=lambda run: run.skipped).skipped += lost
             self._next += lost
 
     def _chunk(self, run: Run, arrived: float) -> Chunk:
