@@ -14,7 +14,7 @@ from rtecg.engine.clock import now
 from rtecg.engine.sink import Frame, Sink, SinkContext
 from rtecg.stages.pipeline import Pipeline
 
-_BLOCK_S, _BUFFER_S = 0.02, 0.1
+_BLOCK_S, _BUFFER_S = 0.02, 0.3
 _CUSHION_S = 0.4  # gathered before playing, so that neither jitter nor the two clocks soon empty the queue
 _DRAIN_S, _LONGEST_QUEUE_S = 3.0, 30.0
 
@@ -40,6 +40,7 @@ class AudioSink(Sink):
         self._scale = self.full_scale or (1.0 if clean.units[0] == "a.u." else 5.0)
         self._queue: deque[Array] = deque()
         self._playing = self._ending = self._clipped = False
+        self._dropouts = 0
         rates = [self._card["default_samplerate"], *portaudio.USUAL_RATES]
         self._rows = round(_BLOCK_S * rates[0])
         self._stream = portaudio.open_stream(
@@ -59,8 +60,9 @@ class AudioSink(Sink):
             portaudio.close_stream(self._stream)
             raise
 
-    def _copy(self, out: Array, _rows: int, _times: Any, _status: Any) -> None:
+    def _copy(self, out: Array, _rows: int, _times: Any, status: Any) -> None:
         waiting = len(self._queue)
+        self._dropouts += self._playing and not self._ending and (status.output_underflow or not waiting)
         self._playing = waiting > 0 and (self._playing or self._ending or waiting * _BLOCK_S >= _CUSHION_S)
         out[:] = self._queue.popleft() if self._playing else 0
 
@@ -86,5 +88,7 @@ class AudioSink(Sink):
         self._ending, deadline = True, now() + _DRAIN_S
         while self._queue and self._stream.active and now() < deadline:
             time.sleep(_BLOCK_S)
-        time.sleep(2 * _BUFFER_S)  # what the card itself still holds
+        time.sleep(1.5 * _BUFFER_S)  # what the card itself still holds
         portaudio.close_stream(self._stream)
+        if self._dropouts:
+            warn(f"the audio output ran dry {self._dropouts} time(s), so what it played has breaks")
