@@ -67,7 +67,8 @@ def test_a_missing_or_ambiguous_stream_lists_what_there_is(name):
             rtecg.read(f"lsl:{name}", duration=1)
         with pytest.raises(rtecg.InputError, match="give --fs"):
             rtecg.read(f"lsl:{name}-x,wait=30", duration=1)
-        assert make_source(f"lsl:{name},id=b,wait=30").open().fs == 500
+        chosen = make_source(f"lsl:{name},id=b,wait=30")
+        assert (chosen.open().fs, chosen.analysed) == (500, False)
 
 
 @pytest.mark.parametrize("identities", [("same", "same"), ("one", "another")])
@@ -85,13 +86,17 @@ def test_a_sender_that_goes_away_raises_no_data_and_is_found_again(name, identit
     assert of_kind("gap", sink.events)[0].length > 750
 
 
-def test_the_beats_of_another_rtecg_land_on_their_samples(name):
+def test_another_rtecg_gives_its_alarms_and_beats_on_their_samples(name):
     theirs, ours = Collector(), Collector()
-    with running("synth:bpm=150,noise=0.01", ["beats", "rate"], [f"lsl:{name}", theirs]):
+    with running(
+        "synth:bpm=150,noise=0.01,lead_off=5-999",
+        ["quality", "beats", "rate", "alarms"],
+        [f"lsl:{name}", theirs],
+    ):
         source = make_source(f"lsl:{name},events=true,wait=30")
-        with running(source, "raw", ours):
-            wait_for(lambda: len(of_kind("beat", ours.events)) > 4 and of_kind("rate", ours.events))
-    assert not source.analysed
+        with running(source, "raw", ours) as ward:
+            wait_for(lambda: len(of_kind("beat", ours.events)) > 1 and "lead_off" in ward.statistics.alarms)
+    assert source.analysed
     heights = {theirs.samples[beat.index, 0] for beat in of_kind("beat", theirs.events)}
     assert {ours.samples[beat.index, 0] for beat in of_kind("beat", ours.events)} <= heights
 
