@@ -17,7 +17,7 @@ WARD = [
     "synth:script=0@6,noise=0.01",
     "synth:lead_off=4-9999",
     "synth:bpm=70,ectopic=0.08",
-    "serial:/no/such/port",
+    "missing.hea",
     f"synth:{ROOM},bpm=101",
 ]
 # The arguments of `rtecg monitor`, the keys to press, and the seconds to let it run.

@@ -85,9 +85,8 @@ class Follower:
                     news[key] = entries
             if run and now() >= self._detail_due:
                 self._detail_due = now() + _DETAIL_S
-                run.averager.advance()
                 engine = run.session.statistics.latencies.in_ms()["p50"]
-                news["detail"] = {"average": run.averager.result(self.lead), "engine_ms": engine}
+                news["detail"] = {"average": run.averager.beat(self.lead), "engine_ms": engine}
         return news and news | {"bed": self._number}
 
     def _unread(self, key: str, journal: Journal[Any]) -> list[Any]:

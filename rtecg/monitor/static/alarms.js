@@ -60,9 +60,8 @@ export function showRate(node, { bed, trouble, alarms }) {
 }
 
 /** Bars a trace that is not live, or that is flat only because every lead is off. */
-export function drawCurtain(curtain, { bed, trouble }, detailed) {
-  const { quality = [] } = bed.status;
-  const off = quality.length >= bed.clean?.of && quality.every((pair) => pair[1] === "lead_off");
+export function drawCurtain(curtain, { trouble, alarms }, detailed) {
+  const off = alarms.some(({ name }) => name === "lead_off");
   const reason = trouble ?? (off ? { name: "lead_off", detail: "Check the electrodes." } : null);
   show(curtain, reason);
   curtain.parentNode.classList.toggle("dead", Boolean(reason));

@@ -29,10 +29,11 @@ export function drawTrend(canvas, trend, limits, time) {
 
 export function drawAverage(canvas, average) {
   const plot = new Plot(canvas);
-  if (!average) return plot.empty("No beats to average");
-  const { values, step, before } = average;
-  const points = values.map((value, i) => [1000 * (i * step - before), value]);
-  const [first, last] = [points[0][0], points.at(-1)[0]];
+  const values = average?.values.filter((value) => value !== null) ?? [];
+  if (!values.length) return plot.empty("No beats to average");
+  const ms = (i) => 1000 * (i * average.step - average.before);
+  const points = average.values.map((value, i) => (value === null ? null : [ms(i), value]));
+  const [first, last] = [ms(0), ms(points.length - 1)];
   const margin = 0.1 * (Math.max(...values) - Math.min(...values)) || 1;
   const [low, high] = [Math.min(...values) - margin, Math.max(...values) + margin];
   plot.axes({ low: first, high: last, ticks: ticks(first, last, 5) }, { low, high, ticks: ticks(low, high, 5) });
