@@ -18,6 +18,11 @@ const RANKS = { high: 0, medium: 2, low: 4 };
 const ABOUT_THE_RATE = ["asystole", "vfib", "rate_low", "rate_high"];
 const ALARMING_TROUBLE = ["no_connection", "no_data"];
 
+// Everything of one priority flashes in step, whenever it began.
+addEventListener("animationstart", ({ target, animationName }) => {
+  if (animationName === "flash") for (const animation of target.getAnimations()) animation.startTime = 0;
+});
+
 export function title(name) {
   const words = Object.hasOwn(TITLES, name) ? TITLES[name] : name.replaceAll("_", " ");
   return words.charAt(0).toUpperCase() + words.slice(1);

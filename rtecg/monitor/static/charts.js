@@ -36,6 +36,6 @@ export function drawAverage(canvas, average) {
   const [first, last] = [ms(0), ms(points.length - 1)];
   const margin = 0.1 * (Math.max(...values) - Math.min(...values)) || 1;
   const [low, high] = [Math.min(...values) - margin, Math.max(...values) + margin];
-  plot.axes({ low: first, high: last, ticks: ticks(first, last, 5) }, { low, high, ticks: ticks(low, high, 5) });
+  plot.axes({ low: first, high: last, ticks: ticks(first, last, 5, (t) => (t ? String(t) : "0 ms")) }, { low, high, ticks: ticks(low, high, 5) });
   plot.line(points, "clean", 2);
 }

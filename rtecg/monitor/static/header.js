@@ -4,7 +4,7 @@ import { chip, rank, wording } from "./alarms.js";
 import { byId, element, setAttribute, setChildren, setText, show } from "./dom.js";
 import { minutes, timeOfDay } from "./numbers.js";
 
-const MOST_CHIPS = 3;
+const CHIP_PX = 440; // of the window's width, for each alarm that is spelt out
 
 /** The alarms of several beds, the most urgent first, each with its bed's name and number. */
 function gather(states) {
@@ -32,8 +32,9 @@ export function showHeader(monitor, states, opened) {
   const lost = monitor.link.alive ? [] : [{ name: "no_connection", priority: "medium" }];
   const own = opened ? opened.alarms.filter(({ name }) => name !== "no_connection") : gather(states);
   const alarms = [...lost, ...own];
-  const items = alarms.length ? alarms.slice(0, MOST_CHIPS) : [calm(opened, states)];
-  if (alarms.length > MOST_CHIPS) items.push(`+${alarms.length - MOST_CHIPS}`);
+  const most = Math.max(Math.floor(innerWidth / CHIP_PX), 2);
+  const items = alarms.length ? alarms.slice(0, most) : [calm(opened, states)];
+  if (alarms.length > most) items.push(`+${alarms.length - most}`);
   setChildren(byId("banner"), items, (item) => (item.name ? chip(item) : element("div", item, { className: "calm" })));
 
   const elsewhere = opened ? gather(states.filter((state) => state !== opened)) : [];

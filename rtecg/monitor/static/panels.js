@@ -24,14 +24,14 @@ export class Panels {
     const turns = [
       () => {
         this.spectra.drawSpectrum(clean, raw, settings.span);
-        setText(byId("spectrum-note"), `${label}, ${raw.unit === "mV" ? "µV" : raw.unit}/√Hz by Hz`);
+        setText(byId("spectrum-note"), `${label}, ${raw.unit === "mV" ? "µV" : raw.unit}/√Hz`);
       },
       () => this.spectra.drawSpectrogram(raw, settings.span),
-      () => setText(byId("trend-note"), `last ${drawTrend(byId("trend"), bed.trend, bed.status.limits, time)} min`),
+      () => setText(byId("trend-note"), `bpm, last ${drawTrend(byId("trend"), bed.trend, bed.status.limits, time)} min`),
       () => {
         const { average } = bed.detail;
         drawAverage(byId("average"), average);
-        setText(byId("average-note"), average ? `${label}, ${clean.unit} by ms, n=${average.count}` : "");
+        setText(byId("average-note"), average ? `${label}, ${clean.unit}, n=${average.count}` : "");
       },
     ];
     turns[this.turn++ % turns.length]();

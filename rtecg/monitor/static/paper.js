@@ -43,7 +43,7 @@ function write(context, text, x, y, font, shade) {
 
 /** A pulse of 1 mV, or of another round size if that would not fit or be seen. Returns the words for it. */
 function drawMark(context, { unit, gain, left, top, height, gutter }, mm) {
-  const room = Math.max(0.65 * height, 1) / mm / gain;
+  const room = Math.max(0.65 * height, 0.95 * height - 22 * devicePixelRatio) / mm / gain;
   const size = unit === "mV" && room >= 1 && gain >= 1 ? 1 : roundDown(room);
   const rise = size * gain * mm;
   const base = Math.round(top + Math.min((height + rise) / 2 + 8 * devicePixelRatio, 0.95 * height));

@@ -57,7 +57,7 @@ export class Spectra {
     if (this.ceiling === null || peak > this.ceiling || peak < this.ceiling - 1.5) this.ceiling = Math.ceil(peak);
     const [low, high] = [this.ceiling - DECADES, this.ceiling];
     const decade = (level) => (level < -3 || level > 3 ? `1e${level}` : brief(10 ** level));
-    plot.axes({ low: 0, high: top, ticks: ticks(0, top, 5, hertz) }, { low, high, ticks: ticks(low, high, DECADES, decade) });
+    plot.axes({ low: 0, high: top, ticks: ticks(0, top, 5, (hz) => (hz ? hertz(hz) : "0 Hz")) }, { low, high, ticks: ticks(low, high, DECADES, decade) });
     ["raw", "clean"].forEach((name, i) => {
       plot.line(curves[i]?.map((level, band) => [((band + 0.5) * top) / count, level]) ?? [], name, i ? 1.5 : 1);
       plot.text(name, plot.x(top) - (i ? 3 : 40), plot.y(high) + 8, name, "right");
