@@ -22,7 +22,11 @@ export class Bedside {
     this.latencies = [];
     this.open(null);
     byId("scroll").addEventListener("input", ({ target }) => this.scrollTo(-target.valueAsNumber));
-    byId("calipers").addEventListener("wheel", (event) => this.scrollBy(-(event.deltaX + event.deltaY) / 200), { passive: true });
+    byId("calipers").addEventListener(
+      "wheel",
+      (event) => this.scrollBy(-(event.deltaX + event.deltaY) / 200),
+      { passive: true },
+    );
   }
 
   open(bed) {
@@ -114,8 +118,9 @@ export class Bedside {
     if (this.frozen) {
       this.calipers.draw();
       setText(byId("measurement"), this.calipers.reading || "Drag on the trace to measure");
-    } else if (scope.time > before && this.latencies.push(now() - bed.arrived + bed.clean.newest - scope.time) >= LATENCIES) {
-      this.latency = median(this.latencies.splice(0));
+    } else if (scope.time > before) {
+      this.latencies.push(now() - bed.arrived + bed.clean.newest - scope.time);
+      if (this.latencies.length >= LATENCIES) this.latency = median(this.latencies.splice(0));
     }
     if (settings.analysis) this.panels.draw(bed, this.lead, time);
   }
@@ -127,7 +132,8 @@ export class Bedside {
       clean,
       raw: settings.raw ? raw : null,
       marks,
-      leads: this.only === null || this.only >= clean.width ? clean.labels.map((_, lead) => lead) : [this.only],
+      leads:
+        this.only === null || this.only >= clean.width ? clean.labels.map((_, lead) => lead) : [this.only],
       time: frozen ? clean.newest - frozen.back : bed.sweep(),
       speed: settings.speed,
       gain: settings.gain,

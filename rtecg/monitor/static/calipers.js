@@ -49,7 +49,10 @@ export class Calipers {
   }
 
   point(x, y) {
-    const [{ left, top, height, centre, gain }, { origin, pixelsPerSecond, sweep, mm }] = [this.lane, this.scope];
+    const [{ left, top, height, centre, gain }, { origin, pixelsPerSecond, sweep, mm }] = [
+      this.lane,
+      this.scope,
+    ];
     const value = centre + (top + height / 2 - clamp(y, 0, this.canvas.height)) / (gain * mm);
     return { t: (origin + clamp(x - left, 0, sweep)) / pixelsPerSecond, value };
   }

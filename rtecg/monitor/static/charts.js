@@ -22,7 +22,16 @@ export function drawTrend(canvas, trend, limits, time) {
     { low: -span, high: 0, ticks: ticks(-span, 0, 6, (minute) => (minute ? String(minute) : "now")) },
     { low, high, ticks: ticks(low, high, 5) },
   );
-  for (const limit of limits ?? []) plot.line([[-span, limit], [0, limit]], "dim", 1, [3, 4]);
+  for (const limit of limits ?? [])
+    plot.line(
+      [
+        [-span, limit],
+        [0, limit],
+      ],
+      "dim",
+      1,
+      [3, 4],
+    );
   plot.line(points, "clean");
   return span;
 }
@@ -36,6 +45,9 @@ export function drawAverage(canvas, average) {
   const [first, last] = [ms(0), ms(points.length - 1)];
   const margin = 0.1 * (Math.max(...values) - Math.min(...values)) || 1;
   const [low, high] = [Math.min(...values) - margin, Math.max(...values) + margin];
-  plot.axes({ low: first, high: last, ticks: ticks(first, last, 5, (t) => (t ? String(t) : "0 ms")) }, { low, high, ticks: ticks(low, high, 5) });
+  plot.axes(
+    { low: first, high: last, ticks: ticks(first, last, plot.box[2] / 40, (t) => (t ? String(t) : "0 ms")) },
+    { low, high, ticks: ticks(low, high, 5) },
+  );
   plot.line(points, "clean", 2);
 }

@@ -43,10 +43,12 @@ export function connectControls(monitor) {
     leads: ({ value }) => monitor.choose(value === "all" ? null : Number(value)),
     preset: ({ value }) => send("restyle", { preset: value }),
     record: () => send("record", { on: !bedside.bed.status.recording }),
-    mark: () => ask("mark-dialog", { text: "" }, ({ text }) => send("mark", { text: text.value.trim() || "Marker" })),
+    mark: () =>
+      ask("mark-dialog", { text: "" }, ({ text }) => send("mark", { text: text.value.trim() || "Marker" })),
     limits: () => {
       const [low, high] = bedside.bed.status.limits;
-      const set = (fields) => send("limit", { low: fields.low.valueAsNumber, high: fields.high.valueAsNumber });
+      const set = (fields) =>
+        send("limit", { low: fields.low.valueAsNumber, high: fields.high.valueAsNumber });
       ask("limits-dialog", { low, high }, set);
     },
     help: () => ask("help-dialog"),
@@ -54,11 +56,16 @@ export function connectControls(monitor) {
   for (const key of TOGGLES) actions[key] = () => change(key, !settings[key]);
   for (const [id, action] of Object.entries(actions)) {
     const node = byId(id);
-    node.addEventListener(node.options ? "change" : "click", () => (action(node), monitor.refresh()));
+    node.addEventListener(node.options ? "change" : "click", () => {
+      action(node);
+      monitor.refresh();
+    });
   }
 
   const keyed = [...document.querySelectorAll("[data-key]")];
-  byId("keys").prepend(...keyed.flatMap((node) => [element("dt", node.dataset.key.toUpperCase()), element("dd", node.title)]));
+  byId("keys").prepend(
+    ...keyed.flatMap((node) => [element("dt", node.dataset.key.toUpperCase()), element("dd", node.title)]),
+  );
   for (const node of keyed) node.title += ` (${node.dataset.key.toUpperCase()})`;
   addEventListener("keydown", (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]")) return;
@@ -101,15 +108,30 @@ export function showControls({ bed, frozen, only }) {
   if (!bed) return;
   const { preset, presets = [], recording, state } = bed.status;
   const labels = bed.clean?.labels ?? [];
-  setMenu("speed", CHOICES.speed.map((speed) => [speed, `${speed} mm/s`]), settings.speed);
-  setMenu("gain", CHOICES.gain.map((gain) => [gain, gain === "auto" ? "Auto gain" : `${gain} mm/mV`]), settings.gain);
+  setMenu(
+    "speed",
+    CHOICES.speed.map((speed) => [speed, `${speed} mm/s`]),
+    settings.speed,
+  );
+  setMenu(
+    "gain",
+    CHOICES.gain.map((gain) => [gain, gain === "auto" ? "Auto gain" : `${gain} mm/mV`]),
+    settings.gain,
+  );
   setMenu("leads", [["all", "All leads"], ...labels.entries()], only ?? "all");
-  setMenu("preset", presets.map((name) => [name, title(name)]), preset);
+  setMenu(
+    "preset",
+    presets.map((name) => [name, title(name)]),
+    preset,
+  );
   show(byId("leads"), labels.length > 1);
   show(byId("preset"), presets.length);
   for (const key of TOGGLES) setAttribute(byId(key), "aria-pressed", settings[key]);
   setAttribute(byId("freeze"), "aria-pressed", Boolean(frozen));
   setAttribute(byId("record"), "aria-pressed", Boolean(recording));
-  setText(byId("record"), recording ? (recording.failed ? "Failed: stop" : `Stop ${minutes(recording.seconds)}`) : "Record");
+  setText(
+    byId("record"),
+    recording ? (recording.failed ? "Failed: stop" : `Stop ${minutes(recording.seconds)}`) : "Record",
+  );
   byId("record").disabled = byId("mark").disabled = state !== "live";
 }

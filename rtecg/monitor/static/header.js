@@ -17,7 +17,9 @@ function calm(opened, states) {
   const running = (opened ? [opened] : states).filter(({ trouble }) => !trouble);
   const unguarded = running.filter(({ bed }) => !bed.guarded).length;
   if (!unguarded) return running.length ? "No alarms" : "Not monitoring";
-  return opened ? "Heart alarms are off: this bed has no alarms stage" : `Heart alarms are off on ${unguarded} bed(s)`;
+  return opened
+    ? "Heart alarms are off: this bed has no alarms stage"
+    : `Heart alarms are off on ${unguarded} bed(s)`;
 }
 
 /** `opened` is the state of the bed in view, or undefined in the ward. */
@@ -35,7 +37,9 @@ export function showHeader(monitor, states, opened) {
   const most = Math.max(Math.floor(innerWidth / CHIP_PX), 2);
   const items = alarms.length ? alarms.slice(0, most) : [calm(opened, states)];
   if (alarms.length > most) items.push(`+${alarms.length - most}`);
-  setChildren(byId("banner"), items, (item) => (item.name ? chip(item) : element("div", item, { className: "calm" })));
+  setChildren(byId("banner"), items, (item) =>
+    item.name ? chip(item) : element("div", item, { className: "calm" }),
+  );
 
   const elsewhere = opened ? gather(states.filter((state) => state !== opened)) : [];
   show(byId("elsewhere"), elsewhere.length);

@@ -65,7 +65,9 @@ function extent({ signal, lead }, time) {
       if (value < low) low = value;
       if (value > high) high = value;
     }
-    if (Number.isFinite(high - low)) lows.push(low), highs.push(high);
+    if (!Number.isFinite(high - low)) continue;
+    lows.push(low);
+    highs.push(high);
   }
   return lows.length ? { low: median(lows), high: median(highs), settled: lows.length === WINDOWS } : null;
 }
@@ -75,7 +77,9 @@ function fitting(lane, { low, high, settled }, mm, hold) {
   const full = lane.height / mm / (high - low);
   if (!Number.isFinite(full)) return lane.fitted;
   const step = (gain) =>
-    lane.unit === "mV" ? Math.min(10 * 2 ** Math.floor(Math.log2(gain / 10)), MOST_AUTO_GAIN) : roundDown(gain);
+    lane.unit === "mV"
+      ? Math.min(10 * 2 ** Math.floor(Math.log2(gain / 10)), MOST_AUTO_GAIN)
+      : roundDown(gain);
   if (lane.fitted === null || !settled || lane.fitted > OVERFILL * full) return step(0.9 * full);
   return hold ? lane.fitted : Math.max(lane.fitted, step(FILL * full));
 }

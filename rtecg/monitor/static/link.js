@@ -73,7 +73,7 @@ export class Link {
 
   unpack(buffer) {
     const view = new DataView(buffer);
-    for (let at = 0; at < buffer.byteLength; ) {
+    for (let at = 0; at < buffer.byteLength;) {
       const count = view.getUint8(at + 3) * view.getUint32(at + 4, true);
       this.listener.samples({
         bed: view.getUint16(at, true),

@@ -27,8 +27,14 @@ class Monitor {
     this.quietUntil = 0; // with no server to keep the silence, the page keeps its own
     this.link = new Link(this);
     connectControls(this);
-    setInterval(() => (this.link.check(), this.refresh()), CHECK_MS);
-    document.addEventListener("visibilitychange", () => (this.refresh(), keepScreenOn()));
+    setInterval(() => {
+      this.link.check();
+      this.refresh();
+    }, CHECK_MS);
+    document.addEventListener("visibilitychange", () => {
+      this.refresh();
+      keepScreenOn();
+    });
     keepScreenOn();
     requestAnimationFrame(() => this.draw());
   }

@@ -19,7 +19,7 @@ export function limitsText(bed) {
   const { limits, state } = bed.status;
   if (limits) return `${brief(limits[0], 4)} – ${brief(limits[1], 4)}`;
   if (state !== "live") return "";
-  return bed.remote ? "remote" : "ALARMS OFF";
+  return bed.remote ? "at the sender" : "ALARMS OFF";
 }
 
 function qualityText(quality = []) {
@@ -51,7 +51,7 @@ export function showNumerics(state, latency) {
 
   const limits = byId("limits");
   const words = limitsText(bed);
-  setText(limits, status.limits ? `Limits ${words}` : words === "remote" ? "Limits set by the sender" : words || UNKNOWN);
+  setText(limits, words && bed.guarded ? `Limits ${words}` : words || UNKNOWN);
   limits.classList.toggle("off", status.state === "live" && !bed.guarded);
   limits.disabled = !status.limits;
 

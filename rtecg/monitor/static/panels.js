@@ -27,7 +27,11 @@ export class Panels {
         setText(byId("spectrum-note"), `${label}, ${raw.unit === "mV" ? "µV" : raw.unit}/√Hz`);
       },
       () => this.spectra.drawSpectrogram(raw, settings.span),
-      () => setText(byId("trend-note"), `bpm, last ${drawTrend(byId("trend"), bed.trend, bed.status.limits, time)} min`),
+      () =>
+        setText(
+          byId("trend-note"),
+          `bpm, last ${drawTrend(byId("trend"), bed.trend, bed.status.limits, time)} min`,
+        ),
       () => {
         const { average } = bed.detail;
         drawAverage(byId("average"), average);

@@ -10,7 +10,12 @@ export function drawPaper(canvas, lanes, mm, { speed, tile }) {
   context.fillStyle = colour("black");
   context.fillRect(0, 0, width, height);
   const hairline = Math.max(Math.floor(devicePixelRatio), 1);
-  const rulings = tile ? [[5, "grid-fine"]] : [[1, "grid-fine"], [5, "grid-bold"]];
+  const rulings = tile
+    ? [[5, "grid-fine"]]
+    : [
+        [1, "grid-fine"],
+        [5, "grid-bold"],
+      ];
   for (const [pitch, shade] of rulings) {
     context.fillStyle = colour(shade);
     for (let x = 0; x < width; x += pitch * mm) context.fillRect(x, 0, hairline, height);
@@ -50,7 +55,14 @@ function drawMark(context, { unit, gain, left, top, height, gutter }, mm) {
   context.strokeStyle = colour("dim");
   context.lineWidth = 1.5 * devicePixelRatio;
   context.beginPath();
-  for (const [share, up] of [[0.85, 0], [0.7, 0], [0.7, 1], [0.3, 1], [0.3, 0], [0.15, 0]]) {
+  for (const [share, up] of [
+    [0.85, 0],
+    [0.7, 0],
+    [0.7, 1],
+    [0.3, 1],
+    [0.3, 0],
+    [0.15, 0],
+  ]) {
     context.lineTo(Math.round(left - share * gutter), base - up * rise);
   }
   context.stroke();

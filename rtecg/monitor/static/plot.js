@@ -7,8 +7,9 @@ const MARGIN = { left: 38, right: 14, top: 6, bottom: 20 };
 
 /** Round values between two ends, at most about `most` of them, each with its label. */
 export function ticks(low, high, most, label = brief) {
-  const rough = (high - low) / most;
-  const step = [1, 2, 2.5].map((k) => roundDown(k * rough)).find((size) => size >= rough) ?? roundDown(2.5 * rough);
+  const rough = (high - low) / Math.max(most, 1);
+  const step =
+    [1, 2, 2.5].map((k) => roundDown(k * rough)).find((size) => size >= rough) ?? roundDown(2.5 * rough);
   const first = Math.ceil(low / step - 1e-9);
   const length = Math.floor(high / step + 1e-9) - first + 1;
   return Array.from({ length }, (_, i) => [(first + i) * step, label((first + i) * step)]);
@@ -25,7 +26,12 @@ export class Plot {
     context.scale(devicePixelRatio, devicePixelRatio);
     context.font = font(11);
     context.textBaseline = "middle";
-    this.box = [MARGIN.left, MARGIN.top, width - MARGIN.left - MARGIN.right, height - MARGIN.top - MARGIN.bottom];
+    this.box = [
+      MARGIN.left,
+      MARGIN.top,
+      width - MARGIN.left - MARGIN.right,
+      height - MARGIN.top - MARGIN.bottom,
+    ];
   }
 
   /** Each axis is { low, high, ticks }. */
@@ -70,7 +76,12 @@ export class Plot {
       if (!points[i - 1]) context.moveTo(x - 0.01, y);
       context.lineTo(x, y);
     });
-    Object.assign(context, { strokeStyle: colour(shade), lineWidth: width, lineJoin: "round", lineCap: "round" });
+    Object.assign(context, {
+      strokeStyle: colour(shade),
+      lineWidth: width,
+      lineJoin: "round",
+      lineCap: "round",
+    });
     context.setLineDash(dashes);
     context.stroke();
     context.restore();

@@ -30,7 +30,8 @@ export class Scope {
     const fresh = layout !== this.layout || (clean !== this.clean && !frozen && !this.frozen);
     if (fresh) this.lanes = makeLanes(clean, raw, leads);
     for (const lane of this.lanes) lane.signal = lane.raw ? raw : clean;
-    if (fresh || resized) Object.assign(this, arrange(this.lanes, this.ink.width, this.ink.height, this.tile));
+    if (fresh || resized)
+      Object.assign(this, arrange(this.lanes, this.ink.width, this.ink.height, this.tile));
 
     let restyled = fresh || resized || speed !== this.speed || gain !== this.gain;
     const revision = clean.revision + (raw?.revision ?? 0);
@@ -47,7 +48,7 @@ export class Scope {
     const head = Math.floor(time * this.pixelsPerSecond);
     const gap = frozen ? 0 : ERASE_MM * this.mm;
     this.origin = frozen ? head - this.sweep : 0; // the column at a lane's left edge, give or take whole sweeps
-    let from = head - this.sweep + gap;
+    let from = Math.max(head - this.sweep + gap, 0);
     if (!restyled && !stale && time >= before.time) {
       if (time === before.time && marks === before.marks) return;
       // A beat is found a little after it has been drawn.
@@ -111,7 +112,12 @@ export class Scope {
       if (kind === "beat") {
         context.fillStyle = colour("text");
         context.beginPath();
-        for (const [dx, dy] of [[-4, 1], [4, 1], [0, 7]]) context.lineTo(x + dx * px, dy * px);
+        for (const [dx, dy] of [
+          [-4, 1],
+          [4, 1],
+          [0, 7],
+        ])
+          context.lineTo(x + dx * px, dy * px);
         context.fill();
       } else {
         context.fillStyle = colour("marker");

@@ -11,7 +11,13 @@ const SEGMENTS = 4; // overlapping by half, so the spectrum rests on about 5 s
 const DECADES = 5; // of amplitude
 const [COLUMNS, ROWS, COLUMN_S] = [120, 100, 0.5];
 const COLUMNS_AT_ONCE = 8;
-const SHADES = [[3, 5, 7], [24, 24, 84], [92, 52, 160], [190, 120, 220], [255, 246, 235]]; // ever lighter
+const SHADES = [
+  [3, 5, 7],
+  [24, 24, 84],
+  [92, 52, 160],
+  [190, 120, 220],
+  [255, 246, 235],
+]; // ever lighter
 
 const windowRows = (signal) => 2 ** clamp(Math.round(Math.log2(WINDOW_S * signal.fs)), 4, 15);
 const topHz = (signal, full) => Math.min(signal.fs / 2, full ? Infinity : USUAL_TOP_HZ);
@@ -33,7 +39,9 @@ function levels(power, { signal, unit }, top, count) {
 
 function welch({ signal, lead }) {
   const size = windowRows(signal);
-  const parts = Array.from({ length: SEGMENTS }, (_, i) => density(signal, lead, signal.end - (i * size) / 2, size));
+  const parts = Array.from({ length: SEGMENTS }, (_, i) =>
+    density(signal, lead, signal.end - (i * size) / 2, size),
+  );
   const whole = parts.filter(Boolean);
   return parts[0]?.map((_, k) => whole.reduce((sum, part) => sum + part[k], 0) / whole.length);
 }
@@ -51,15 +59,26 @@ export class Spectra {
   drawSpectrum(clean, raw, full) {
     const [plot, top] = [new Plot(this.spectrum), topHz(raw.signal, full)];
     const count = Math.round(clamp(plot.box[2], 10, (top * windowRows(raw.signal)) / raw.signal.fs));
-    const curves = [raw, clean].map((lane) => welch(lane)).map((power, i) => power && levels(power, [raw, clean][i], top, count));
+    const curves = [raw, clean].map((lane) => {
+      const power = welch(lane);
+      return power && levels(power, lane, top, count);
+    });
     if (!curves[0]) return plot.empty("Waiting for unbroken signal");
     const peak = Math.max(...curves[0]);
-    if (this.ceiling === null || peak > this.ceiling || peak < this.ceiling - 1.5) this.ceiling = Math.ceil(peak);
+    if (this.ceiling === null || peak > this.ceiling || peak < this.ceiling - 1.5)
+      this.ceiling = Math.ceil(peak);
     const [low, high] = [this.ceiling - DECADES, this.ceiling];
     const decade = (level) => (level < -3 || level > 3 ? `1e${level}` : brief(10 ** level));
-    plot.axes({ low: 0, high: top, ticks: ticks(0, top, 5, (hz) => (hz ? hertz(hz) : "0 Hz")) }, { low, high, ticks: ticks(low, high, DECADES, decade) });
+    plot.axes(
+      { low: 0, high: top, ticks: ticks(0, top, 5, (hz) => (hz ? hertz(hz) : "0 Hz")) },
+      { low, high, ticks: ticks(low, high, DECADES, decade) },
+    );
     ["raw", "clean"].forEach((name, i) => {
-      plot.line(curves[i]?.map((level, band) => [((band + 0.5) * top) / count, level]) ?? [], name, i ? 1.5 : 1);
+      plot.line(
+        curves[i]?.map((level, band) => [((band + 0.5) * top) / count, level]) ?? [],
+        name,
+        i ? 1.5 : 1,
+      );
       plot.text(name, plot.x(top) - (i ? 3 : 40), plot.y(high) + 8, name, "right");
     });
   }

@@ -16,7 +16,7 @@ export function tracePath(pen, signal, lead, from, to, pixelsPerSecond) {
     down = true;
   };
 
-  for (let row = first; row < end; ) {
+  for (let row = first; row < end;) {
     const start = row;
     if (!Number.isFinite(signal.at(row, lead))) {
       while (row < end && !Number.isFinite(signal.at(row, lead))) row++;
@@ -29,8 +29,14 @@ export function tracePath(pen, signal, lead, from, to, pixelsPerSecond) {
     for (; row < next; row++) {
       const value = signal.at(row, lead);
       if (!Number.isFinite(value)) break;
-      if (value < low) (low = value), (lowest = row);
-      if (value > high) (high = value), (highest = row);
+      if (value < low) {
+        low = value;
+        lowest = row;
+      }
+      if (value > high) {
+        high = value;
+        highest = row;
+      }
     }
     visit(Math.min(lowest, highest));
     if (lowest !== highest) visit(Math.max(lowest, highest));

@@ -40,7 +40,15 @@ class Tile {
     show(this.trace, bed.clean);
     if (!bed.clean) return;
     const [{ clean, marks }, hold] = [bed, !bed.status.rate?.bpm];
-    this.scope.draw({ clean, marks, leads: [0], time: bed.sweep(), speed: settings.speed, gain: "auto", hold });
+    this.scope.draw({
+      clean,
+      marks,
+      leads: [0],
+      time: bed.sweep(),
+      speed: settings.speed,
+      gain: "auto",
+      hold,
+    });
   }
 }
 
@@ -58,7 +66,8 @@ export class Ward {
 
   arrange() {
     const [{ offsetWidth: width, offsetHeight: height }, count] = [this.node, this.tiles.length];
-    const misfit = (columns) => Math.abs(Math.log(width / columns / (height / Math.ceil(count / columns)) / BEST_SHAPE));
+    const misfit = (columns) =>
+      Math.abs(Math.log(width / columns / (height / Math.ceil(count / columns)) / BEST_SHAPE));
     let best = 1;
     for (let n = 2; n <= Math.min(count, width / NARROWEST_PX); n++) if (misfit(n) < misfit(best)) best = n;
     this.node.style.setProperty("--columns", best);
@@ -68,10 +77,12 @@ export class Ward {
     for (const state of states) this.tiles[state.bed.number].refresh(state);
     // The nodes themselves move, so that Tab and a screen reader meet the alarmed beds first too.
     const focused = document.activeElement;
-    states.toSorted((a, b) => rank(a.alarms[0]) - rank(b.alarms[0])).forEach(({ bed }, place) => {
-      const [node, there] = [this.tiles[bed.number].node, this.node.children[place]];
-      if (node !== there) this.node.insertBefore(node, there);
-    });
+    states
+      .toSorted((a, b) => rank(a.alarms[0]) - rank(b.alarms[0]))
+      .forEach(({ bed }, place) => {
+        const [node, there] = [this.tiles[bed.number].node, this.node.children[place]];
+        if (node !== there) this.node.insertBefore(node, there);
+      });
     if (focused !== document.activeElement) focused.focus({ preventScroll: true });
   }
 
