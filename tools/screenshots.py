@@ -7,6 +7,8 @@ python -m tools.screenshots FOLDER    every view, at desktop and tablet size, to
 import sys
 from pathlib import Path
 
+from PIL import Image
+
 from tools.browser import chromium, monitor
 
 SIZES = {"desktop": (1440, 900), "tablet": (1024, 768), "upright": (768, 1024)}
@@ -50,11 +52,20 @@ def shoot(page, size, path):
     page.screenshot(path=path, animations="allow")
 
 
+def shrink(path):
+    """A palette makes the file far smaller, and the page has few colours."""
+    picture = Image.open(path).convert("RGB")
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3, dither=Image.Dither.NONE).save(
+        path, optimize=True
+    )
+
+
 def main(folder=None, *names):
     with chromium() as browser:
         if folder is None:
             path = Path(__file__).parents[1] / "docs/images/monitor.png"
             play(browser, [PATIENT], "o", 75, lambda page: shoot(page, "desktop", path))
+            shrink(path)
             return
         for name in names or SCENES:
 
