@@ -41,7 +41,7 @@ def fir(block: int) -> None:
 
 def canceller(name: str, taps: int, options: str, peer: Callable[..., Any]) -> None:
     """padasip is handed its matrix of reference vectors ready made, and is not timed for that."""
-    samples = 10_000
+    samples = 50_000
     reference = RANDOM.standard_normal(samples)
     d = lfilter([0.8, -0.4, 0.2], 1.0, reference) + 0.1 * RANDOM.standard_normal(samples)
     x = np.column_stack([d, reference])
@@ -55,7 +55,7 @@ def canceller(name: str, taps: int, options: str, peer: Callable[..., Any]) -> N
         return peer(taps, w="zeros").run(d, vectors)[1]
 
     np.testing.assert_allclose(ours(), theirs(), rtol=0, atol=1e-9)
-    show(f"{taps}-tap {name.upper()}", samples, best_seconds(ours, theirs, rounds=20), "padasip")
+    show(f"{taps}-tap {name.upper()}", samples, best_seconds(ours, theirs, rounds=15), "padasip")
 
 
 def baseline() -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtecg.core.stream import Array, Samples
-from rtecg.kernels.jit import inline, reordering_kernel
+from rtecg.kernels.jit import inline, kernel, subroutine
 
 _TILE = 512  # rows that are taken in before they are summed
 _LANES = 16  # the taps are padded to a multiple of this, which leaves no scalar remainder
@@ -56,7 +56,7 @@ def _take(f: Fir, c: int, at: int, value: float) -> None:
         f.missed[c] = 0
 
 
-@inline
+@subroutine
 def _convolve(taps: Array, line: Array, sums: Array, count: int) -> None:
     """The last pass may run past `count`; so every output is summed in one order, however blocks are cut."""
     for i in range(0, count, _AT_ONCE):
@@ -70,7 +70,7 @@ def _convolve(taps: Array, line: Array, sums: Array, count: int) -> None:
         sums[i], sums[i + 1], sums[i + 2], sums[i + 3] = y0, y1, y2, y3
 
 
-@reordering_kernel
+@kernel
 def fir(f: Fir, x: Samples) -> int:
     length = len(f.taps)
     for first in range(0, len(x), _TILE):

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtecg.core.stream import Array, Samples
 from rtecg.kernels.biquad import flushed
-from rtecg.kernels.jit import inline, record, reordering_kernel
+from rtecg.kernels.jit import inline, kernel, record, subroutine
 from rtecg.kernels.reference import TILE, Reference, level, prepare
 
 GUARD = record(
@@ -36,6 +36,11 @@ class Lms(NamedTuple):
 
 
 @inline
+def _direction(f: Lms, u: float) -> float:
+    return np.sign(u) if f.sign else u
+
+
+@subroutine
 def _power(u: Array, sign: bool) -> float:
     """u.u, or u.sign(u): an update changes the error by the factor 1 - mu times this."""
     total = 0.0
@@ -44,55 +49,48 @@ def _power(u: Array, sign: bool) -> float:
     return total
 
 
-@inline
-def _update_and_fit(w: Array, step: float, before: Array, sign: bool, u: Array) -> float:
-    """w += step v, and then w.u; v is the last sample's u, or its sign.
-
-    The result is found as (old w).u + step v.u. Neither sum waits for the last error, so the processor
-    works on two samples at once.
-    """
-    old = change = 0.0
-    for k in range(len(w)):
-        v = np.sign(before[k]) if sign else before[k]
-        old += w[k] * u[k]
-        change += v * u[k]
-        w[k] += step * v
-    return old + step * change
-
-
-@inline
+@subroutine
 def _cancel(f: Lms, tile: Samples, c: int) -> None:
+    """Each update, w += step v, is put off until the pass over the taps that fits the next sample.
+
+    That fit is (old w).u + step v.u. Neither sum waits for the last error, so the processor works on
+    two samples at once. v is the last sample's u, or its sign.
+    """
     r, w, guard = f.reference, f.weights[c], f.guards[c]
-    step, u, peak = 0.0, r.line, guard.peak
+    step, start, peak = 0.0, np.uintp(0), guard.peak  # an unsigned index needs no check for a negative one
     for n in range(len(tile)):
         d, vector = tile[n, c], r.vectors[n]
         if d != d or vector.age == 0:
             tile[n, c] = np.nan
             continue
-        before, u = u, r.line[vector.start :]
-        y = _update_and_fit(w, step, before, f.sign, u)
-        wanted = level(f.levels[c], f.steps[c], d, u[0]) if f.settled else d
+        before, start, old, change = start, vector.start, 0.0, 0.0
+        for k in range(np.uintp(len(w))):
+            u, v = r.line[start + k], _direction(f, r.line[before + k])
+            old += w[k] * u
+            change += v * u
+            w[k] += step * v
+        y = old + step * change
+        wanted = level(f.levels[c], f.steps[c], d, r.line[start]) if f.settled else d
         peak = max(peak, abs(wanted))
         if abs(wanted - y) > _SUSPECT * peak and f.eps == 0:
-            power = _power(u[: len(w)], f.sign)
+            power = _power(r.line[start:][: len(w)], f.sign)
             if f.mu * power > 2 or abs(wanted - y) > _CERTAIN * peak:
                 guard.power, y = max(guard.power, power), 0.0
                 w[:] = 0.0
         tile[n, c] = d - y
         mu = f.mu if vector.age >= r.span else 0.0
         if f.eps > 0:
-            mu /= f.eps + _power(u[: len(w)], False)
+            mu /= f.eps + _power(r.line[start:][: len(w)], False)
         elif guard.power > 0:
-            power = _power(u[: len(w)], f.sign)
+            power = _power(r.line[start:][: len(w)], f.sign)
             mu, guard.power = min(mu, SAFE_STEP / power), max(guard.power, power)
         step = mu * (wanted - y)
-    _update_and_fit(w, step, u, f.sign, u)
     guard.peak = peak
-    for k in range(len(w)):
-        w[k] = flushed(w[k])
+    for k in range(np.uintp(len(w))):
+        w[k] = flushed(w[k] + step * _direction(f, r.line[start + k]))
 
 
-@reordering_kernel
+@kernel
 def lms(f: Lms, x: Samples) -> int:
     """Returns how many channels have ever run away."""
     for first in range(0, len(x), TILE):

@@ -4,6 +4,7 @@ u[k] = r[n - k spacing], newest first, zero before the start. The reference is d
 rows that fill from right to left, so every u is a plain slice of one row.
 """
 
+import cmath
 import math
 from typing import Any, NamedTuple
 
@@ -26,18 +27,20 @@ _PROGRESS = record(
     count=int, cycles=float, phasor=complex,  # of the tone
 )  # fmt: skip
 # `age` counts the samples since the reference was last missing; u is whole once that reaches its span.
-_VECTOR = record(start=int, age=int)
+_VECTOR = record(start=np.uintp, age=int)
 
 
 class Reference(NamedTuple):
     column: int
     cycles: float  # of the tone, per sample
+    turn: complex  # the same, as a factor
     taps: int
     spacing: int
     span: int  # from the oldest sample of u to the newest, both included
     room: int  # the length of a row
     line: Array  # the rows, end to end
     vectors: Array  # (TILE,)
+    sines: Array  # (TILE,)
     progress: Array  # (1,)
 
 
@@ -46,16 +49,17 @@ def reference_state(column: int, cycles: float, taps: int, spacing: int) -> Refe
     progress = np.zeros(1, _PROGRESS)
     progress["place"], progress["since_gap"] = room - taps, span
     line = np.zeros(spacing * room or TILE * taps)
-    return Reference(column, cycles, taps, spacing, span, room, line, np.zeros(TILE, _VECTOR), progress)
+    turn, vectors = cmath.exp(2j * math.pi * cycles), np.zeros(TILE, _VECTOR)
+    return Reference(column, cycles, turn, taps, spacing, span, room, line, vectors, np.zeros(TILE), progress)
 
 
 @inline
-def _next_phasor(r: Reference, s: Any, turn: complex) -> complex:
+def _next_phasor(r: Reference, s: Any) -> complex:
     if s.count == 0:
         s.phasor = complex(math.cos(2 * math.pi * s.cycles), math.sin(2 * math.pi * s.cycles))
         s.count, s.cycles = _EXACT_EVERY, (s.cycles + _EXACT_EVERY * r.cycles) % 1
     else:
-        s.phasor *= turn
+        s.phasor *= r.turn
     s.count -= 1
     return s.phasor
 
@@ -70,28 +74,35 @@ def _make_room(r: Reference, s: Any) -> None:
 
 
 @inline
-def prepare(r: Reference, tile: Samples) -> None:
-    """Fill `r.vectors` for up to TILE samples."""
-    s, turn = r.progress[0], 0j
-    if r.column == TONE:
-        turn = complex(math.cos(2 * math.pi * r.cycles), math.sin(2 * math.pi * r.cycles))
+def _deal(r: Reference, s: Any, values: Array) -> None:
+    """A missing sample is stood in for by the one before."""
     if s.place < TILE:
         _make_room(r, s)
-    row, place, age, last = s.row, s.place, s.since_gap, s.last
-    for n in range(len(tile)):
-        age += 1
-        if r.spacing == QUADRATURE:  # each tap is exactly a quarter period older than the one before
-            start, phasor = n * r.taps, _next_phasor(r, s, turn)
+    start, age, last = s.row * r.room + s.place, s.since_gap, s.last
+    for n in range(len(values)):
+        age, last = (age + 1, values[n]) if values[n] == values[n] else (0, last)
+        r.line[np.uintp(start)], r.vectors[n].start, r.vectors[n].age = last, start, age
+        start += r.room
+        if start >= len(r.line):
+            start -= len(r.line) + 1
+    s.row, s.place, s.since_gap, s.last = start // r.room, start % r.room, age, last
+
+
+@inline
+def prepare(r: Reference, tile: Samples) -> None:
+    """Fill `r.vectors` for up to TILE samples."""
+    s = r.progress[0]
+    if r.column != TONE:
+        _deal(r, s, tile[:, r.column])
+    elif r.spacing != QUADRATURE:
+        for n in range(len(tile)):
+            r.sines[n] = _next_phasor(r, s).imag
+        _deal(r, s, r.sines[: len(tile)])
+    else:  # each tap is exactly a quarter period older than the one before
+        for n in range(len(tile)):
+            r.vectors[n].start, r.vectors[n].age, phasor = n * r.taps, r.span, _next_phasor(r, s)
             for k in range(r.taps):
-                r.line[start + k], phasor = phasor.imag, complex(phasor.imag, -phasor.real)
-        else:
-            value = _next_phasor(r, s, turn).imag if r.column == TONE else tile[n, r.column]
-            age, last = (age, value) if value == value else (0, last)
-            start = row * r.room + place
-            r.line[start] = last
-            row, place = (row + 1, place) if row + 1 < r.spacing else (0, place - 1)
-        r.vectors[n].start, r.vectors[n].age = start, age
-    s.row, s.place, s.since_gap, s.last = row, place, age, last
+                r.line[n * r.taps + k], phasor = phasor.imag, complex(phasor.imag, -phasor.real)
 
 
 LEVEL = record(

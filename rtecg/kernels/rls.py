@@ -110,7 +110,7 @@ def rls(f: Rls, x: Samples) -> int:
                 if d != d or vector.age == 0:
                     tile[n, c] = np.nan
                     continue
-                u, y = r.line[vector.start : vector.start + r.taps], 0.0
+                u, y = r.line[vector.start :], 0.0
                 for k in range(len(w)):
                     y += w[k] * u[k]
                 tile[n, c] = d - y

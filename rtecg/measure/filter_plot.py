@@ -58,7 +58,7 @@ def _frequency_views(report: FilterReport, magnitude: Any, phase: Any, delay: An
     degrees = np.where(level > nominal - 200, np.angle(turned, deg=True), np.nan)
     degrees[1:][np.abs(np.diff(degrees)) > 90] = np.nan
     phase.plot(hz, degrees, linewidth=1)
-    less = f"\nless the delay of {report.lag} samples" if report.lag else ""
+    less = f"\nless the delay of {1000 * report.lag / report.fs:.4g} ms" if report.lag else ""
     phase.set(ylabel=f"Phase (degrees){less}", ylim=(-195, 195), yticks=range(-180, 181, 90))
 
     milliseconds = 1000 * report.group_delay(hz)

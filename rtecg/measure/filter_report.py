@@ -141,7 +141,7 @@ class FilterReport:
             ("stable", f"{'yes' if about['stable'] else 'no'} ({poles})"),
             ("-3 dB points", corners + ("" if self.nominal_gain == 1 else " (from the peak)")),
             ("peak gain", f"{round(about['peak_db'], 2) + 0:+.2f} dB"),
-            ("delay", f"{about['delay']:.6g} s ({self.lag} samples), which sinks take out"),
+            ("delay", f"{about['delay']:.6g} s, or {self.lag} sample(s)"),
             ("group delay", "{seconds:.4g} s at {hz:g} Hz".format(**about["group_delay"])),
             *(("measured", _CHECK.format(**check)) for check in about["checks"]),
         ]
@@ -165,7 +165,7 @@ _CHECK = (
 
 
 def _table(numbers: Array) -> list[str]:
-    return [" ".join(f"{v + 0:17.12g}" for v in numbers[i : i + 6]) for i in range(0, len(numbers), 6)]
+    return [" ".join(f"{v + 0:18.12g}" for v in numbers[i : i + 6]) for i in range(0, len(numbers), 6)]
 
 
 def _design(each: Stage, fs: float) -> Design | None:
