@@ -25,7 +25,7 @@ _SYNTHETIC_PATIENT = "synth:hum=0.3,harmonics=0;0.1,wander=0.1,noise=0.005,varia
 @click.option(
     "--port", type=click.IntRange(0, 65535), metavar="N", help="The port, or 0 for any.  [default: 8360]"
 )
-@click.option("--host", default="127.0.0.1", metavar="ADDRESS", help="Listen here; it then needs a token.")
+@click.option("--host", default="127.0.0.1", metavar="ADDRESS", help="Any but loopback needs a token.")
 @click.option("--token", envvar="RTECG_TOKEN", metavar="TEXT", help="A secret that the address must hold.")
 @click.option("--no-browser", is_flag=True, help="Print the address, but do not open it.")
 @click.option(
@@ -84,7 +84,7 @@ def command(
         # Without a duration the page outlasts a file, so that its last minute can still be studied.
         while not stopped and (not settings["duration"] or any(keeper.running for keeper in keepers)):
             time.sleep(0.1)
-    return 1 if any(keeper.problem for keeper in keepers) and not (stopped and len(beds) > 1) else 0
+    return 1 if any(keeper.failures or (keeper.problem and not stopped) for keeper in keepers) else 0
 
 
 def _check(sources: tuple[str, ...], stages: list[str] | None, settings: dict[str, Any]) -> None:

@@ -11,6 +11,7 @@ from rtecg.engine.clock import now
 from rtecg.engine.sink import Frame, SinkContext
 from rtecg.monitor.averager import Averager
 from rtecg.monitor.memory import Journal, Tape
+from rtecg.sources.lsl import LslSource
 
 _BACKLOG = 60_000  # frames or events that may wait for the server
 _AT_ONCE = 200  # frames taken in one go, so that the DSP thread never waits long for the interpreter
@@ -26,7 +27,7 @@ class Run:
         self.session = context._session
         source = self.session.feed.source
         # Its rate and alarms are those of the rtecg that sends it.
-        self.remote = bool(getattr(source, "events", False) and getattr(source, "analysed", False))
+        self.remote = isinstance(source, LslSource) and source.events and source.analysed
         self.clean, self.raw = Tape(context.clean), Tape(context.raw)
         self.marks: Journal[Beat | Marker] = Journal(_MARKS)
         self.averager = Averager(self.clean, self.marks)

@@ -17,7 +17,7 @@ class MonitorSink(Tap):
     port: int | None = option(
         "the port, or 0 for any; by default 8360 if that is free", None, main=True, ge=0, le=65535
     )
-    host: str = option("the address to listen on; any but this machine's own needs a token", "127.0.0.1")
+    host: str = option("the address to listen on; any but loopback needs a token", "127.0.0.1")
     token: str | None = option("a secret that the page's address must hold", None)
     browser: bool = option("open the page", True)
     folder: Path = option("where recordings that the page starts are written", Path())

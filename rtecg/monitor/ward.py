@@ -11,6 +11,7 @@ from rtecg.engine.feed import Feed
 from rtecg.engine.session import Session
 from rtecg.monitor.bed import Bed, Tap
 from rtecg.sources import make_source
+from rtecg.sources.lsl import LslSource
 
 _RETRY_S = 2.0
 
@@ -33,7 +34,8 @@ class Keeper:
     ) -> None:
         self.bed = bed
         self.session: Session | None = None
-        self.problem = ""  # why it is not running now, or what a sink lost
+        self.problem = ""  # why it is not running now
+        self.failures: list[str] = []  # of sinks, in all its sessions
         self._stages, self._to, self._options = stages, to, options
         self._duration, self._overwrite = duration, overwrite
         self._stopping = threading.Event()
@@ -42,9 +44,9 @@ class Keeper:
     def open(self) -> Session:
         """Start a session, or raise why that cannot be done."""
         source, stages = make_source(self.bed.source, **self._options), self._stages
-        if stages is None and source.name == "lsl":
+        if stages is None and isinstance(source, LslSource):
             with Feed(source):
-                analysed = getattr(source, "analysed", False)
+                analysed = source.analysed
             source = make_source(self.bed.source, **self._options, events=True if analysed else None)
             stages = ["raw"] if analysed else None
         sinks: list[SinkLike] = [Tap.into(self.bed), *self._to]
@@ -79,7 +81,7 @@ class Keeper:
                 session = self.session or self.open()
                 while not session.wait(0.1) and not self._stopping.is_set():
                     pass
-                self.problem = "; ".join(session.finish().failures)
+                self.failures += session.finish().failures
                 if self._stopping.is_set() or not session.feed.endless:
                     return
                 self._fail("the source has ended")

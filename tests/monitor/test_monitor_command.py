@@ -1,6 +1,7 @@
 import signal
 import socket
 import subprocess
+import uuid
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from rtecg.monitor.access import Access
 from rtecg.monitor.bed import Bed
 from rtecg.monitor.server import Server
 from rtecg.monitor.ward import Keeper
-from tests.helpers import cli, synth
+from tests.helpers import cli, synth, wait_for
 from tests.monitor.rig import talk
 from tools.browser import monitor
 
@@ -99,3 +100,29 @@ def test_a_bed_that_does_not_open_is_tried_again_and_disturbs_no_other(tmp_path)
             keeper.stop()
             keeper.wait()
         server.stop()
+
+
+@pytest.mark.parametrize(
+    ("sender", "here", "alarms"),
+    [("raw", "monitor", []), (["beats", "alarms"], "raw", ["no_analysis"])],
+    ids=["plain", "analysed, but with no rate"],
+)
+def test_an_lsl_stream_is_analysed_here_unless_its_sender_does_that(
+    monkeypatch, tmp_path, sender, here, alarms
+):
+    pytest.importorskip("pylsl")
+    monkeypatch.setattr("rtecg.monitor.bed._UNRATED_S", 0.1)
+    spec = f"lsl:{uuid.uuid4().hex}"
+    bed = Bed("bed", f"{spec},wait=60", tmp_path)
+
+    def advanced():
+        bed.advance()
+        return bed.run.clean.end > 250
+
+    with rtecg.stream("synth", sender, to=spec):
+        session = Keeper(bed).open()
+        try:
+            wait_for(advanced)
+        finally:
+            session.finish()
+    assert (session.preset, bed.run.remote, list(bed.board.active)) == (here, here == "raw", alarms)

@@ -6,7 +6,7 @@ const ORDER = ["I", "II", "III", "AVR", "AVL", "AVF", "V1", "V2", "V3", "V4", "V
 export const FOOT_PX = 20; // under the lanes, for the scale
 const GUTTER_MM = 10; // for the calibration mark
 const MOST_AUTO_GAIN = 20; // mm/mV: any more, and the noise of a still heart would look like a rhythm
-const [FILL, OVERFILL] = [0.75, 0.98]; // shares of a lane's height: the gain rises up to one, falls at the other
+const [FILL, OVERFILL] = [0.75, 0.98]; // of a lane's height: where the gain may rise to, and must fall
 const [WINDOW_S, WINDOWS] = [2, 3];
 
 export const isStandard = (label) => ORDER.includes(label.toUpperCase());
@@ -53,7 +53,7 @@ export function arrange(lanes, width, fullHeight, tile) {
   return { mm, sweep };
 }
 
-/** The usual lowest and highest value before `time`. Medians, so that one artefact does not flatten the trace. */
+/** The usual lowest and highest value before `time`. Medians, so that an artefact does not count. */
 function extent({ signal, lead }, time) {
   const [size, stride] = [Math.ceil(WINDOW_S * signal.fs), Math.ceil(signal.fs / 500)];
   const [lows, highs] = [[], []];

@@ -65,7 +65,8 @@ export function showNumerics(state, latency) {
   fact("sampling", clean ? `${brief(clean.fs, 6)} Hz, ${leads} lead${clean.of > 1 ? "s" : ""}` : UNKNOWN);
   fact("lost", String(live.lost ?? UNKNOWN), { warning: live.lost > 0 });
   const engine = bed.detail.engine_ms;
-  const more = `From a sample’s arrival to its drawing${engine ? `; the engine takes ${brief(engine, 2)} ms` : ""}`;
+  const share = engine ? `; the engine takes ${brief(engine, 2)} ms` : "";
+  const more = `From a sample’s arrival to its drawing${share}`;
   fact("latency", trouble || !latency ? UNKNOWN : `${(1000 * latency).toFixed(0)} ms`, { more });
   showHistory(bed.history);
 }

@@ -1,4 +1,4 @@
-// The sweeping trace. A frame paints only the pixel columns that are new, so its cost does not grow with the screen.
+// The sweeping trace. A frame paints only the pixel columns that are new.
 
 import { colour, element, fitCanvas, font } from "./dom.js";
 import { arrange, makeLanes, scale } from "./lanes.js";
@@ -47,7 +47,7 @@ export class Scope {
     this.pixelsPerSecond = speed * this.mm;
     const head = Math.floor(time * this.pixelsPerSecond);
     const gap = frozen ? 0 : ERASE_MM * this.mm;
-    this.origin = frozen ? head - this.sweep : 0; // the column at a lane's left edge, give or take whole sweeps
+    this.origin = frozen ? head - this.sweep : 0; // the column at a lane's left edge, modulo the sweep
     let from = Math.max(head - this.sweep + gap, 0);
     if (!restyled && !stale && time >= before.time) {
       if (time === before.time && marks === before.marks) return;
