@@ -23,6 +23,7 @@ SCREEN = {"width": 1920, "height": 1080}
 NOISE = "hum=0.3,wander=0.1,noise=0.02"
 BEDS = 16
 FRAME_MS, LATENCY_MS = 8.0, 50.0
+# Not zero: the trend fills for an hour, and the list of beats for about ten minutes. Both are bounded.
 GROWTH_MB_PER_MIN = {"server": 0.5, "page heap": 0.2, "page process": 2.0}
 
 # A message posted from a frame's callback is delivered once that frame's style, layout and painting are done.
@@ -137,7 +138,7 @@ def ward(browser, seconds=600.0):
         report("page behind the clock at the end", abs(elapsed - tally["rows"] / BEDS / 500), 1, "s"),
         report("times that the page lost its server", tally["outages"], 0, ""),
     ]
-    minutes, *columns = np.array(sizes[len(sizes) // 2 :]).T  # by then the bounded stores have filled
+    minutes, *columns = np.array(sizes[len(sizes) // 2 :]).T  # the second half, after the warm-up
     for (name, limit), megabytes in zip(GROWTH_MB_PER_MIN.items(), columns, strict=True):
         slope = np.polyfit(minutes, megabytes, 1)[0]
         results.append(report(f"{name}: {megabytes[-1]:.1f} MB, growing by", slope, limit, "MB/min"))
