@@ -1,6 +1,7 @@
 """What the title of a channel or a column says about it."""
 
 import re
+import unicodedata
 
 from rtecg.core import units
 
@@ -79,8 +80,10 @@ def is_unit(text: str) -> bool:
 
 def split_unit(title: str) -> tuple[str, str]:
     """The label and the unit, or "", in a title such as `ECG (mV)`, `ecg_uV` or `time/s`."""
-    if (match := _BRACKETED.fullmatch(title)) and is_unit(match[2]):
-        return match[1], match[2]
+    if match := _BRACKETED.fullmatch(unicodedata.normalize("NFKC", title)):
+        for unit in (match[2], match[2].replace(" ", "")):
+            if is_unit(unit):
+                return match[1], unit
     if match := _SUFFIXED.fullmatch(title):
         label, unit = match.groups()
         chest_lead = unit in "vV" and is_ecg(label) and not re.search(r"[ _]in[ _]|/", title)

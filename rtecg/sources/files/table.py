@@ -143,12 +143,18 @@ def _counts(values: Array) -> bool:
     return len(steps) > 1 and (steps == 1).mean() > 0.85 and (steps == 0).mean() < 0.005
 
 
+def _flags(values: Array, titled: bool) -> bool:
+    """Is it a pin's state? With no title, a column of zeros may as well be a flat lead."""
+    seen = set(np.unique(values[~np.isnan(values)]).tolist())
+    return seen <= {0, 1} and (titled or len(seen) == 2)
+
+
 def _role_by_title(column: Column) -> str:
     label, unit = column.label, units.canonical(column.unit)
     if units.millivolts(unit):
         return "lead"
     if names.is_time(label) and not names.is_counter(label):
-        return "time"
+        return "" if names.is_ecg(label) else "time"
     if names.is_auxiliary(label) or unit.casefold() in ("g", "mg", "bpm") or unit.startswith("m/s"):
         return "other"
     if names.is_counter(label) and not names.is_ecg(label):
@@ -160,6 +166,9 @@ def _role_by_title(column: Column) -> str:
 
 
 def _assign_roles(columns: Sequence[Column], head: Array) -> None:
+    axes = [column for column in columns if column.label.lower() in ("x", "y", "z") and not column.unit]
+    for column in axes if len(axes) == 3 and any(names.is_ecg(column.label) for column in columns) else ():
+        column.role = "other"  # an accelerometer
     for column, values in zip(columns, np.where(np.isinf(head), np.nan, head).T, strict=True):
         column.role = column.role or _role_by_title(column)
         if column.role == "counter" and 2 * (np.diff(values) < 0).sum() > (np.diff(values) > 0).sum():
@@ -175,7 +184,7 @@ def _assign_roles(columns: Sequence[Column], head: Array) -> None:
             column.role = "counter"
         elif runs_like_time(values):
             column.role = "time"
-        elif not column.unit and (np.isnan(values).mean() > 0.9 or set(np.unique(values).tolist()) == {0, 1}):
+        elif not column.unit and (np.isnan(values).mean() > 0.9 or _flags(values, bool(column.label))):
             column.role = "other"
         else:
             column.role = "lead"

@@ -76,7 +76,9 @@ class Timeline:
         if not (steps > 0).any():
             return
         middle = float(np.quantile(steps, 0.5, method="lower"))
-        exact = (np.abs(steps - middle) <= 0.02 * middle).mean() > 0.99
+        odd = np.flatnonzero(np.abs(steps - middle) > 0.02 * middle)
+        # Rounding makes odd steps at even distances, as 999 Hz does in whole milliseconds; losses do not.
+        exact = len(odd) < 0.01 * len(steps) and (len(odd) < 4 or np.ptp(np.diff(odd)) > 2)
         slack = max(0.02 * middle, 0 if exact else 1.01 * _resolution(steps))
         self.regular = bool(
             middle > 0 and (np.abs(steps - middle) <= slack).mean() > 0.9 and steps.min() != 0

@@ -1,5 +1,6 @@
 """Samples as text: tables, exports and serial logs."""
 
+import re
 from collections.abc import Iterator
 from itertools import chain
 from typing import Literal
@@ -43,6 +44,10 @@ class TextFile(TableSource):
                 raise too_long() from None
             raise
         self._faults = parse.Faults()
+        if (numbers := sum(bool(re.match(r"""[\s"']*-?\d""", line)) for line in lines[: layout.first])) > 3:
+            self._warn(
+                f"{numbers} lines with numbers do not fit the table that starts on line {layout.first + 1}"
+            )
         body = chain(["\n".join(lines[layout.first :])], blocks)
         header, rows = self._parse(layout, lines, body)
         kind = header.kind + {"wrapped": " in a row", "rows": " in rows"}.get(layout.shape, "")

@@ -25,15 +25,16 @@ _ESCAPES = re.compile(r"\x1b\[[\d;]*[A-Za-z]|[\0\x1a\ufeff\u200b]")
 _LOGGED_TIME = re.compile(r"\s*(?:\[([\d :./T-]*:[\d.]+)\]|([\d:.]*:[\d.]+) ?->) ?")
 _PYTHON_BYTES = re.compile(r"""b?['"](.*?)(?:\\r)?\\n['"]""")
 _WRAPPING = " \t'\"[](){}\N{NO-BREAK SPACE}"
+_NEGATIVE = re.compile(r"\(([\d.,]*\d)\)|([\d.,]*\d)-")  # as a spreadsheet can format them
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_]+)")
 _CLOCK = re.compile(
-    r"(?:(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4})[ T_]+)?(\d{1,9}):(\d\d?)(?::(\d\d?))?(?:[.,:](\d+))?"
+    r"(?:([\w ,./-]{4,24}?\d),?[ T_]+)?(\d{1,9}):(\d\d?)(?::(\d\d?))?(?:[.,:](\d+))?"
     r" ?([AaPp][Mm])? ?(?:Z|UTC|[+-]\d\d:?\d\d)?(?: \d\d?/\d\d?/\d{4})?"
 )
 _DATE = re.compile(r"\d{1,4}([-/])\w{1,3}\1\d{1,4}|\d\d?\.\d\d?\.\d{4}")
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d\d?(?:[{other} '\u2019]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '\u2019]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
         r"(?:[eEdD][+-]?\d+)?"
     )
     for mark, other in (".,", ",.")
@@ -68,8 +69,11 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def plain(cell: str) -> str:
-    cell = cell.strip(_WRAPPING)
-    return cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
+    if not cell.isascii():
+        cell = re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", unicodedata.normalize("NFKC", cell))
+    if negative := _NEGATIVE.fullmatch(cell.strip(" \t'\"")):
+        return f"-{negative[1] or negative[2]}"
+    return cell.strip(_WRAPPING)
 
 
 def is_missing(cell: str) -> bool:
@@ -148,7 +152,7 @@ def find_separator(lines: Sequence[str]) -> str:
 
     scores = {separator: round(score(separator), 1) for separator in SEPARATORS}
     best = max(scores, key=lambda separator: scores[separator])
-    return best if scores[best] and scores[best] >= round(readable(list(lines)), 1) else ";"
+    return best if scores[best] and scores[best] >= round(readable(list(lines)), 1) else "\t"
 
 
 def find_decimal(columns: Iterable[Sequence[str]], separator: str) -> str:

@@ -57,6 +57,8 @@ def _title_row(line: str, separator: str, width: int) -> list[str] | None:
     if _RATE.search(line) or _UNIT.match(line) or _LABELS.match(line.split(separator)[0] + " "):
         return None
     own = titles(line, separator)
+    if own and (measure(own[0], ".") or re.search(r"(?<!\S)-?(\d{3}|\d+[.,]\d)[\d.,]*$", own[0])):
+        return None
     others = (titles(line, other) for other in SEPARATORS) if width > 1 else ()
     spaced = re.split(r"\s{2,}", _COMMENT.sub("", line).strip())
     for cells in (own, spaced, *others):
@@ -69,7 +71,8 @@ def _title_row(line: str, separator: str, width: int) -> list[str] | None:
                 _COMMENT.match(line) and not any(map(_telling, cells)) and separator == " "
             ):
                 return cells
-    if len(own) > 1 and any(map(_telling, own)) and not _LABELS.match(line):
+    more = len(own) > width > 1 and separator != " " and all(len(cell.split()) <= 3 for cell in own)
+    if more or (len(own) > 1 and any(map(_telling, own)) and not _LABELS.match(line)):
         return own
     return None
 
@@ -166,13 +169,14 @@ def _opensignals(lines: Sequence[str], width: int) -> Header:
         devices = json.loads(
             next(line[line.index("{") : line.rindex("}") + 1] for line in lines if "{" in line)
         )
+        has_ecg = any(names.is_ecg(sensor) for device in devices.values() for sensor in device["sensor"])
         for device in sorted(devices.values(), key=lambda device: device.get("position", 0)):
             header.fs, labels, sensors = float(device["sampling rate"]), device["column"], device["sensor"]
             columns = [Column(str(label), role="other") for label in labels]
             bits = device["resolution"][-len(sensors) :]
             for column, sensor, size in zip(columns[-len(sensors) :], sensors, bits, strict=True):
                 ecg = names.is_ecg(sensor)
-                column.role = "lead" if ecg or not any(map(names.is_ecg, sensors)) else "other"
+                column.role = "lead" if ecg or not has_ecg else "other"
                 if device.get("convertedValues"):
                     column.unit = "mV" if ecg else "a.u."
                 else:

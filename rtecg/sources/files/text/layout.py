@@ -134,7 +134,7 @@ def _find_pairs(lines: Sequence[str], sample: Sequence[str]) -> Layout | None:
 
 def _commas_are_decimal(lines: Sequence[str], sample: Sequence[str], decimal: str | None) -> bool:
     """Is 0,192 one number, and not two?"""
-    bare = [line.strip() for line in sample if re.fullmatch(r"-?\d+(,\d+([eE][+-]?\d+)?)*", line.strip())]
+    bare = [line.strip() for line in sample if re.fullmatch(r"-?\d+(,-?\d+([eE][+-]?\d+)?)*", line.strip())]
     if len(bare) < 0.9 * len(sample) or decimal == ".":
         return False
     padded = any(re.match(r"-?0\d", line) for line in bare)
@@ -144,6 +144,8 @@ def _commas_are_decimal(lines: Sequence[str], sample: Sequence[str], decimal: st
             raise InputError(
                 "its commas both part the cells and mark decimals; save it with semicolons or tabs"
             )
+        return False
+    if any(",-" in line for line in bare):
         return False
     if decimal or fractions:
         return True
@@ -228,6 +230,8 @@ def _first_row(lines: Sequence[str], layout: Layout) -> int:
         if cells and cells[-1].strip() == LEAD_OFF:
             return 2
         values = [dialect.value(cells[i]) if i < len(cells) else np.nan for i in numeric]
+        if len(cells) > leading and (found := measure(cells[leading], ".")) and found[1] != numeric[leading]:
+            return 0  # such as `0.004 sec` over a counter
         numbers = sum(value is not None and value == value for value in values)
         if len(cells) > layout.width and layout.width == 1:
             return 0
@@ -235,11 +239,12 @@ def _first_row(lines: Sequence[str], layout: Layout) -> int:
             numbers or (layout.width == 1 and cells and not re.match(r"\W*$", cells[0]))
         ):
             return 2 if len(cells) > leading or layout.width == 1 else 0
-        started = (
-            len(cells) > leading and dialect.value(cells[leading]) is not None and cells[leading].strip()
+        if len(cells) != layout.width or not numbers or tidy(line, "") != line:  # a banner gets a time too
+            return 0
+        # `about 12` is a damaged number, but `Sample rate` and `x-axis` are no such thing.
+        return int(
+            values[0] is not None or bool(re.search(r"(?<!\S)-?\d[\d.,:]*$", cells[leading].strip('" ')))
         )
-        timed = numeric[leading] == "clock"  # a logger gives its time to a banner too
-        return int(len(cells) == layout.width and numbers > 0 and bool(started) and not timed)
 
     filled = [i for i, line in enumerate(lines[: MAX_HEADER_LINES + 3]) if line.strip(" \t,;")]
     at = next((n for n in range(len(filled)) if all(fit(lines[i]) == 2 for i in filled[n : n + 3])), None)

@@ -110,7 +110,15 @@ class Table:
         return None
 
     def _carefully(self, lines: Sequence[str], first: int) -> Array:
-        rows = [row for number, line in enumerate(lines, first) if (row := self._row(line, number))]
+        rows, at = [], 0
+        while at < len(lines):
+            count = 1
+            if lines[at].count('"') % 2:  # a remark in quotes can have several lines
+                rest = enumerate(lines[at + 1 : at + 10], 2)
+                count = next((n for n, line in rest if line.count('"') % 2), 1)
+            if row := self._row(" ".join(lines[at : at + count]), first + at):
+                rows.append(row)
+            at += count
         return np.array(rows, float).reshape(-1, len(self._used) + 1)
 
     def _row(self, line: str, number: int) -> list[float | None] | None:
@@ -124,10 +132,17 @@ class Table:
                 *(value if i < len(cells) - 1 else nan for i, value in zip(self._used, values, strict=True)),
                 1,
             ]
-        given = [value for i, value in zip(self._used, values, strict=True) if i not in self._clocks]
-        if None in values and not any(value is not None and value == value for value in given):
-            self._faults.add(_SKIPPED, number, line)
-            return None
+        if None in values:
+            logged = tidy(line, "") != line  # a logger gives its time to a banner too
+            known = [value is not None and value == value for value in values[logged:]]
+            total = (
+                dialect.value(cells[0]) is None
+                and 0 not in self._layout.texts
+                and not re.search(r"\d", cells[0])
+            )
+            if total or not any(known):
+                self._faults.add(_SKIPPED, number, line)
+                return None
         written = (
             len(cells) if dialect.separator == " " else max(len(cells), line.count(dialect.separator) + 1)
         )
