@@ -119,7 +119,7 @@ class TableSource(FileSource):
         step, was_off = max(CHUNK_VALUES // len(self._columns), 1), False
         for start, rows in self._runs():
             events: list[Event] = []
-            if self._lead_off is not None and len(rows):
+            if self._lead_off is not None and len(rows) and (was_off or rows[:, self._lead_off].any()):
                 off = rows[:, self._lead_off] == 1
                 for i in np.flatnonzero(np.diff(off, prepend=was_off)).tolist():
                     events.append(Contact(*stamp(start + i, self._fs), bool(off[i])))
@@ -128,7 +128,8 @@ class TableSource(FileSource):
                 was_off = off[-1]
             for done in range(0, len(rows), step):
                 samples = rows[done : done + step, self._columns]
-                samples[np.isinf(samples)] = np.nan
+                if (infinite := np.isinf(samples)).any():
+                    samples[infinite] = np.nan
                 yield Chunk(start + done, samples, () if done else events)
 
 

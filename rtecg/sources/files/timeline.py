@@ -62,7 +62,7 @@ def runs_like_time(values: Array) -> bool:
     # It rises in each quarter alike, which a settling baseline does not.
     usual = np.clip(steps, 0, np.quantile(steps[steps > 0], 0.99, method="lower"))
     quarters = [part.mean() for part in np.array_split(usual, 4)]
-    return bool(falls <= rises // 200 + (rises > 20) and min(quarters) > 0.4 * max(quarters))
+    return bool(falls <= rises // 50 + (rises > 20) and min(quarters) > 0.4 * max(quarters))
 
 
 class Timeline:
@@ -83,6 +83,9 @@ class Timeline:
         self.regular = bool(
             middle > 0 and (np.abs(steps - middle) <= slack).mean() > 0.9 and steps.min() != 0
         )
+        # Stamps that are set anew for each packet also step back, and their small jumps are no losses.
+        if np.count_nonzero((steps < middle - slack - 0.25 * middle) & (steps > -100 * middle)) > 2:
+            self.regular = False
         if self.regular:
             self._jump = middle + max(slack, 0.51 * middle)
         else:

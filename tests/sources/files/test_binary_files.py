@@ -44,7 +44,7 @@ def write_edf(path, **options):
 
 
 def xdf(*streams):
-    """Each stream is (name, type, rate, times, values, clock offset), as liblsl would hand it to a recorder."""
+    """Each stream is (name, type, rate, times, values, clock offset)."""
 
     def chunk(tag, number, content):
         return struct.pack("<BIHI", 4, len(content) + 6, tag, number) + content
@@ -271,7 +271,7 @@ def test_xdf_streams_are_chosen_by_name_or_type_with_dropouts_and_markers_in_pla
         np.testing.assert_array_equal(ours.samples[kept], X[kept])
         assert markers(ours) == [(1000, "a"), (4500, "b"), (7500, "c")]
     assert rtecg.read(f"{path},stream=cap").fs == 128
-    with pytest.raises(rtecg.InputError, match="stream=NAME.*'cap'"):
+    with pytest.raises(rtecg.InputError, match=r"stream=NAME.*'cap'"):
         rtecg.read(f"{path},stream=EEG")
 
 
@@ -375,6 +375,7 @@ def test_random_damage_gives_samples_or_one_line_and_nothing_else(name, tmp_path
         damaged = bytearray(whole)
         if trial % 4 == 0:
             del damaged[trial and random.integers(min(len(whole), 1500)) :]
+        # SciPy's MATLAB parser can end the process on changed bytes, so those files are only cut.
         for at in random.integers(min(len(damaged), 1200), size=4) if damaged and name != "a.mat" else ():
             damaged[at] = random.choice(list(b"\0\xff\n 9-.e,"))
         path.write_bytes(damaged)

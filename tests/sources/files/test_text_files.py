@@ -187,6 +187,8 @@ LOGS = {
     "an array in C": "const int ecg[] = {\n" + wrap(X, [13]).replace("\n", ",\n") + "};\n",
     "lines of unequal length": wrap(X, [17, 9, 30, 12]),
     "two lines": wrap(X, [900], "\t"),
+    "a few long lines": wrap(X, [500, 300, 400]),
+    "comments in an array": wrap(X, [13]).replace("\n", ", // 13\n"),
     "pairs": lines("ecg:{}", X),
     "pairs with spaces": lines("ECG Value = {}", X),
     "pairs with a result": lines("ecg:{},BPM:72", X),
@@ -284,6 +286,22 @@ def test_a_host_that_stalls_and_catches_up_makes_no_gap_and_years_make_a_short_o
     np.testing.assert_array_equal(read("fs=360\nt,ecg\n" + lines("{:.3f},{}", arrivals, X)).samples, LEVELS)
     with pytest.warns(rtecg.SignalWarning):
         assert len(read("t,ecg\n" + lines("{:.6f},{}", T + 1e8 * (T > 2), X)).samples) == len(X) + 10 * FS
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("titles", ["time_s,ecg\n", ""])
+def test_times_that_are_set_anew_for_each_packet_make_no_gaps(titles, read):
+    x = np.resize(X, 73 * 80)
+    times = np.arange(len(x)) / 130 + np.random.default_rng(0).uniform(0, 0.03, 80).repeat(73)
+    recording = read(titles + lines("{},{}", times, x))
+    assert recording.fs == 130
+    np.testing.assert_array_equal(recording.samples[:, 0], x)
+
+
+@pytest.mark.parametrize("lengths", [[40_000, 25_000], [9000], [700]])
+def test_long_lines_of_unequal_length_are_one_signal(lengths, read):
+    x = np.resize(X, 100_001)
+    np.testing.assert_array_equal(read(wrap(x, lengths), fs=FS).samples[:, 0], x)
 
 
 def test_a_rate_that_changes_late_in_a_long_file_is_reported(read):

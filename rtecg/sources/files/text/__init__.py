@@ -31,14 +31,17 @@ class TextFile(TableSource):
 
     def _open(self) -> StreamInfo:
         blocks = text_blocks(self._opened.enter_context(open_bytes(self.path)))
-        head = ""
+        head, whole = "", True
         for block in blocks:
             head += block
             if head.count("\n") > MAX_HEADER_LINES + 1000 or len(head) > _HEAD_CHARACTERS:
+                whole = False
                 break
         lines = head.split("\n")
         try:
-            layout = find_layout(lines, self.layout, {"point": ".", "comma": ","}.get(self.decimal or ""))
+            layout = find_layout(
+                lines, whole, self.layout, {"point": ".", "comma": ","}.get(self.decimal or "")
+            )
         except InputError as error:
             if "no samples" in str(error) and max(map(len, lines)) >= MAX_LINE:
                 raise too_long() from None

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import string
 import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -17,6 +18,7 @@ from rtecg.sources.files import names
 SEPARATORS = "\t;|, "  # a space stands for any run of white space
 LEAD_OFF = "!"  # the line that the usual AD8232 sketch prints in place of a sample
 
+_CACHED = 4096  # the cells that a layout is judged by are looked at several times
 _MISSING = re.compile(
     r"(?i)|[-?.\N{EN DASH}\N{EM DASH}]+|n/?a|[+-]?nan(\(\w*\))?|null|none|ovf|[+-]?inf(inity)?"
     r"|#[A-Z/0]+[!?]|#N/[AV]|#NV|-?1\.#\w+"
@@ -52,7 +54,12 @@ def tidy(line: str, separator: str) -> str:
         )
     if "\\n" in line and (printed := _PYTHON_BYTES.fullmatch(line.strip())):
         return printed[1]
-    return line
+    return line.partition(" //")[0].partition(" # ")[0]
+
+
+def is_logged(line: str) -> bool:
+    """Has a logger put its time before it, as it does before a banner too?"""
+    return bool(_LOGGED_TIME.match(line))
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -68,6 +75,7 @@ def split(line: str, separator: str) -> list[str]:
     return cells
 
 
+@lru_cache(_CACHED)
 def plain(cell: str) -> str:
     if not cell.isascii():
         cell = re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", unicodedata.normalize("NFKC", cell))
@@ -76,6 +84,7 @@ def plain(cell: str) -> str:
     return cell.strip(_WRAPPING)
 
 
+@lru_cache(_CACHED)
 def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell.strip()) or _MISSING.fullmatch(plain(cell)))
 
@@ -101,6 +110,7 @@ def _midnight(day: str | None) -> float:
     return 0.0
 
 
+@lru_cache(_CACHED)
 def measure(cell: str, decimal: str) -> tuple[float, str] | None:
     """The number in a cell, with the unit that it is in if the cell tells; None if it holds no number."""
     text = plain(cell)
@@ -140,6 +150,8 @@ class Dialect:
 def find_separator(lines: Sequence[str]) -> str:
     """The one that leaves the most cells readable. For a single column it is one that does not occur."""
 
+    lines = lines[:: len(lines) // 40 + 1]
+
     def score(separator: str) -> float:
         rows = [split(tidy(line, separator), separator)[:200] for line in lines]
         if sum(separator in tidy(line, separator).strip(" ") for line in lines) < 0.3 * len(lines):
@@ -159,7 +171,10 @@ def find_decimal(columns: Iterable[Sequence[str]], separator: str) -> str:
     """The decimal mark. 1,234 and 1.234 can be read both ways, so other cells must decide."""
     votes, doubtful = {".": 0, ",": 0}, None
     for column in columns:
-        texts = [_WITH_UNIT.sub(r"\1", plain(cell)) for cell in column]
+        texts = [
+            plain(cell).rstrip(string.ascii_letters + " \N{GREEK SMALL LETTER MU}")
+            for cell in dict.fromkeys(column)
+        ]
         fits = [(text, [mark for mark in ".," if _NUMBER[mark].fullmatch(text)]) for text in texts]
         for _, marks in fits:
             if len(marks) == 1:

@@ -4,12 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from statistics import mode
 
 import numpy as np
 
 from rtecg.core.errors import InputError
-from rtecg.core.stream import Array
+from rtecg.core.stream import MAX_CHANNELS, Array
 from rtecg.sources.files.base import check_width
 from rtecg.sources.files.text.cells import (
     LEAD_OFF,
@@ -17,6 +18,7 @@ from rtecg.sources.files.text.cells import (
     ambiguous_mark,
     find_decimal,
     find_separator,
+    is_logged,
     is_missing,
     measure,
     split,
@@ -29,8 +31,8 @@ MAX_HEADER_LINES = 10_000
 PAIR = re.compile(
     r"([^\W\d][\w ()\[\]/.+-]{0,40}?)\s*[:=]\s*([+-]?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?|(?i:nan))(?![:\d])"
 )
-_SAMPLE_LINES, _SAMPLE_CHARACTERS = 300, 60_000
-_LONG_ROW = 64
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 20_000
+_LONG_ROW, _FEW_ROWS = 64, 16
 
 
 @dataclass
@@ -49,8 +51,8 @@ def is_comment(line: str) -> bool:
     return line.lstrip().startswith(("#", "%", "//", "```")) and not is_missing(re.split(r"[,;\s]", line)[0])
 
 
-def find_layout(lines: Sequence[str], shape: str | None, decimal: str | None) -> Layout:
-    """`shape` and `decimal` are what the user has settled, if anything."""
+def find_layout(lines: Sequence[str], whole: bool, shape: str | None, decimal: str | None) -> Layout:
+    """`whole` says that the file has no more lines. `shape` and `decimal` are the user's, if given."""
     sample = _sample(lines)
     if not sample:
         raise InputError("it holds no samples: no line has numbers; record or export it again")
@@ -64,13 +66,17 @@ def find_layout(lines: Sequence[str], shape: str | None, decimal: str | None) ->
     if not rows:
         raise InputError(f"it holds no samples: no numbers stand apart in lines such as {sample[-1]!r:.60}")
     width = mode(len(row) for row in reversed(rows))
-    cells = [[row[i] for row in rows if i < len(row)] for i in range(width)]
     if width > len(rows):  # too few cells in a column to judge by
         cells = [[cell for row in rows for cell in row[1:2000]]]
+    else:
+        cells = [[row[i] for row in rows if i < len(row)] for i in range(width)]
     dialect = Dialect(separator, decimal or find_decimal(cells, separator))
     flowing = Layout("wrapped", dialect, _first_flowing(lines, dialect), 1, {0: ""}, set(), [])
     titled = any(len(titles(line, separator)) >= width for line in lines[: flowing.first][-2:])
-    flowing.shape = shape or _find_shape(rows, dialect, width, titled)
+    lengths = [len(row) for row in rows]
+    if not whole:  # the last line may be only the start of a long one
+        lengths[-1] = lengths[0]
+    flowing.shape = shape or ("columns" if titled else _find_shape(rows, lengths, dialect))
     if flowing.shape != "columns":
         return flowing
     check_width(width)
@@ -92,16 +98,15 @@ def find_layout(lines: Sequence[str], shape: str | None, decimal: str | None) ->
 
 def _sample(lines: Sequence[str]) -> list[str]:
     """Lines that are likely to be data, because they are the last that have digits."""
-    likely = [line for line in lines[-MAX_HEADER_LINES:] if re.search(r"\d", line) and not is_comment(line)]
-    worded = [len(re.findall(r"[^\W\d_eE]", line[:200])) > 2 for line in likely[:_SAMPLE_LINES]]
-    if len(likely) < 2 * _SAMPLE_LINES and not all(worded[len(worded) // 2 :]):  # the header is among them
-        likely = likely[worded.index(False) :]
+    backwards = (line for line in reversed(lines) if re.search(r"\d", line) and not is_comment(line))
+    likely = list(islice(backwards, 2 * _SAMPLE_LINES))[::-1]
+    if len(likely) < 2 * _SAMPLE_LINES:  # the header is among them
+        worded = [len(re.findall(r"[^\W\d_eE]", line[:200])) > 2 for line in likely]
+        likely = likely if all(worded[len(worded) // 2 :]) else likely[worded.index(False) :]
     sample, size = [], 0
     for line in reversed(likely[-_SAMPLE_LINES:]):
-        sample.append(
-            line if len(line) < _SAMPLE_CHARACTERS else re.sub(r"[^\s,;]*$", "", line[:_SAMPLE_CHARACTERS])
-        )
-        if (size := size + len(line)) > _SAMPLE_CHARACTERS and len(sample) > 15:
+        sample.append(line)
+        if (size := size + len(line)) > _SAMPLE_CHARACTERS and len(sample) >= _FEW_ROWS:
             break
     return sample[::-1]
 
@@ -165,18 +170,19 @@ def _commas_are_decimal(lines: Sequence[str], sample: Sequence[str], decimal: st
     return False
 
 
-def _find_shape(rows: Sequence[Sequence[str]], dialect: Dialect, width: int, titled: bool) -> str:
-    lengths = [len(row) for row in rows]
-    if titled or max(lengths) == 1:
+def _find_shape(rows: Sequence[Sequence[str]], lengths: Sequence[int], dialect: Dialect) -> str:
+    if max(lengths) == 1:
         return "columns"
     if len(rows) == 1:
         return "wrapped"
     starts = np.array([dialect.value(row[0]) if row else None for row in rows], float)
-    if len(rows) > 2 and runs_like_time(starts):
+    if len(rows) > 2 and runs_like_time(starts) and (len(rows) > 8 or max(lengths) <= _LONG_ROW):
         return "columns"
     width = mode(lengths)
-    even = sum(length == width for length in lengths) / len(rows)
-    if width > max(_LONG_ROW, len(rows)) and len(rows) < 16 and (even == 1 or width > 1000):
+    even = sum(length == width for length in lengths) / len(lengths)
+    if width > _LONG_ROW and len(rows) < _FEW_ROWS:
+        if even < 1:
+            return "wrapped"
         raise InputError(
             f"each of its {len(rows)} long lines can be a channel, or a piece of one signal; "
             "add ,layout=rows or ,layout=wrapped to the path"
@@ -186,7 +192,7 @@ def _find_shape(rows: Sequence[Sequence[str]], dialect: Dialect, width: int, tit
     if even < 0.8:
         return "wrapped"
     values = np.array([[dialect.value(cell) for cell in row] for row in rows if len(row) == width], float)
-    if _reads_across(values):
+    if width > MAX_CHANNELS or _reads_across(values):
         if even < 1:
             return "wrapped"
         raise InputError(
@@ -239,7 +245,7 @@ def _first_row(lines: Sequence[str], layout: Layout) -> int:
             numbers or (layout.width == 1 and cells and not re.match(r"\W*$", cells[0]))
         ):
             return 2 if len(cells) > leading or layout.width == 1 else 0
-        if len(cells) != layout.width or not numbers or tidy(line, "") != line:  # a banner gets a time too
+        if len(cells) != layout.width or not numbers or is_logged(line):
             return 0
         # `about 12` is a damaged number, but `Sample rate` and `x-axis` are no such thing.
         return int(

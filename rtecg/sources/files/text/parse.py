@@ -9,7 +9,7 @@ import numpy as np
 
 from rtecg.core.errors import InputError
 from rtecg.core.stream import Array
-from rtecg.sources.files.text.cells import LEAD_OFF, Dialect, clock, measure, tidy
+from rtecg.sources.files.text.cells import LEAD_OFF, Dialect, clock, is_logged, measure, tidy
 from rtecg.sources.files.text.decode import MAX_LINE, too_long
 from rtecg.sources.files.text.layout import PAIR, Layout, is_comment
 
@@ -39,17 +39,18 @@ _RAGGED = "line(s) have too few or too many cells, so samples are missing there"
 _FRAGMENT = "incomplete line(s) at the start or the end are left out"
 
 
-def _lines(blocks: Iterable[str], first: int) -> Iterator[tuple[int, str, list[str]]]:
-    """The number of the first line of each block, the block, and its lines."""
-    number = first + 1
-    for block in blocks:
-        lines = block.split("\n")
-        if len(lines[-1]) >= MAX_LINE:
-            raise too_long()
-        if not lines[-1]:
-            lines.pop()
-        yield number, block, lines
-        number += len(lines)
+def _lines(block: str) -> list[str]:
+    lines = block.split("\n")
+    if len(lines[-1]) >= MAX_LINE:
+        raise too_long()
+    return lines if lines[-1] else lines[:-1]
+
+
+def _flagged(values: Array) -> Array:
+    """With a last column of zeros, as no lead is off. Readers go on column by column."""
+    rows = np.zeros((len(values), values.shape[1] + 1), order="F")
+    rows[:, :-1] = values
+    return rows
 
 
 class Table:
@@ -65,18 +66,43 @@ class Table:
         self._ends = {layout.first + 1}  # the lines that a log can have been cut in
 
     def rows(self, blocks: Iterable[str]) -> Iterator[Array]:
-        for number, block, lines in _lines(blocks, self._layout.first):
+        following = self._layout.first + 1
+        for block in blocks:
+            if (rows := self._at_once(block)) is not None:
+                following += len(rows)
+                yield rows
+                continue
+            lines = _lines(block)
+            number, following = following, following + len(lines)
             if not block.endswith("\n"):
-                self._ends.add(number + len(lines) - 1)
+                self._ends.add(following - 1)
             if (rows := self._quickly(block, lines)) is not None:
                 yield rows
                 continue
-            parts = []
+            parts = [np.empty((0, len(self._used) + 1))]
             for at in range(0, len(lines), _FEW_LINES):  # one odd line should not slow down a whole block
                 few = lines[at : at + _FEW_LINES]
                 rows = self._quickly("\n".join(few), few)
                 parts.append(self._carefully(few, number + at) if rows is None else rows)
             yield np.concatenate(parts)
+
+    def _at_once(self, block: str) -> Array | None:
+        """Nothing but numbers, the same count in each line: they are parsed as one line, which is fastest."""
+        separator, width = self._layout.dialect.separator, len(self._used)
+        plain = self._layout.dialect.decimal == "." and not self._clocks and self._used[-1] == width - 1
+        if not (plain and block.endswith("\n") and block.isascii() and not block.isspace()):
+            return None
+        codes = np.frombuffer(block.encode(), np.uint8)
+        line_ends = codes == ord("\n")
+        count = np.count_nonzero(line_ends)
+        if width > 1:
+            cell_ends = np.flatnonzero(line_ends | (codes == ord(separator)))
+            if len(cell_ends) != count * width or not line_ends[cell_ends[width - 1 :: width]].all():
+                return None
+        with suppress(ValueError):
+            values = np.loadtxt([block[:-1].replace("\n", separator)], delimiter=separator, comments=None)
+            return _flagged(values.reshape(count, width))
+        return None
 
     def _quickly(self, block: str, lines: list[str]) -> Array | None:
         """NumPy's parser, for lines that have nothing odd."""
@@ -104,9 +130,7 @@ class Table:
                 ndmin=2,
             )
             if not self._clocks or not np.isnan(values).any():
-                rows = np.zeros((len(values), len(self._used) + 1))
-                rows[:, :-1] = values
-                return rows
+                return _flagged(values)
         return None
 
     def _carefully(self, lines: Sequence[str], first: int) -> Array:
@@ -133,7 +157,7 @@ class Table:
                 1,
             ]
         if None in values:
-            logged = tidy(line, "") != line  # a logger gives its time to a banner too
+            logged = is_logged(line)
             known = [value is not None and value == value for value in values[logged:]]
             total = (
                 dialect.value(cells[0]) is None
@@ -168,9 +192,11 @@ def pairs(blocks: Iterable[str], layout: Layout, faults: Faults) -> Iterator[Arr
     def finished(values: dict[int, float], off: int = 0) -> list[float]:
         return [*(values.get(i, nan) for i in range(layout.width)), off]
 
-    for first, _, lines in _lines(blocks, layout.first):
+    number = layout.first
+    for block in blocks:
         rows = []
-        for number, line in enumerate(lines, first):
+        for line in _lines(block):
+            number += 1
             time, _, rest = tidy(line, "\n").rpartition("\n")
             stamp = {len(places): clock(time)} if timed else {}
             found = [
