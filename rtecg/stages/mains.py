@@ -1,7 +1,6 @@
-"""The mains canceller: its option, and the tables that fit its kernel to a sample rate."""
+"""The mains canceller. rtecg.kernels.mains describes how it follows hum; here it locks on to it."""
 
 import math
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,35 +8,27 @@ import numpy as np
 from rtecg.core.errors import InputError
 from rtecg.core.events import Mains
 from rtecg.core.options import option
-from rtecg.core.stream import Array, StreamInfo
+from rtecg.core.stream import Array, Samples, StreamInfo
 from rtecg.design import iir
-from rtecg.design.mains import folded, image, response, sine_fit
+from rtecg.design.humfit import Fit, fit_hum
+from rtecg.design.mains import folded
 from rtecg.kernels import SPAN
-from rtecg.kernels import mains as kernel
-from rtecg.kernels.envelope import HARMONICS, MODELS, SLOPED, STEADY, TRACKER
-from rtecg.kernels.jumps import JUMPS
-from rtecg.kernels.scout import COMB, PER_NOMINAL, SCOUT, SPACING_HZ
-from rtecg.stages.base import Flow, KernelStage
+from rtecg.kernels.mains import state
+from rtecg.kernels.mains.cancel import cancel
+from rtecg.kernels.mains.channel import FIRST_LOSS, NO_ENERGY, ROUNDING
+from rtecg.kernels.mains.scout import SCOUT
+from rtecg.stages.base import Flow, Stage
+from rtecg.stages.mains_tables import HIGHPASS_HZ, LOWEST_FOLD_HZ, NOMINAL_HZ, comb_for, plans_for
 from rtecg.stages.presets import LOWEST_FS_FOR_MAINS
 
-_NOMINAL_HZ = (50.0, 60.0)
 _TICK_HZ = 500
-_HIGHPASS_HZ, _SCOUT_LOWPASS_HZ = 35.0, 100.0
-_SCOUT_MEMORY_S, _SCOUT_RMS_S = 1.0, 0.015
-_LOSS_MEMORY_S, _SLOPE_MEMORY_S = 3.0, 5.0
-_LEAST_FRAME_TICKS = 5.5
-_JUMP_CYCLES, _LEAST_JUMP_TICKS = 1.7, 14  # in less, a QRS or noise can pass for a tone
-
-# Each model's natural frequency in rad/s. The second and third harmonics run the first five models.
-_STEADY_SPEEDS, _SLOPED_SPEEDS = np.array([0.15, 0.5]), np.array([2.0, 11.0, 0.9, 4.8, 25.0])
-# The odds before any evidence: against there being hum, above all in a harmonic, and against speed.
-_PRIOR = ((10, 1, 1, 0.5, 0.12, 1, 0.25, 0.06), (40, 1, 1, 0.3, 0.09, 0, 0, 0))
-
-_LOWEST_FOLD_HZ = 15.0  # below this, a line cannot be told from the P and T waves of a regular rhythm
-_RIVALS_HZ, _SAME_HZ = 5.0, 0.35  # two harmonics this close disturb each other; this close, they are one
+_FIT_S = 0.3
+_FIT_OFFSETS_HZ = np.linspace(-state.REACH_HZ, state.REACH_HZ, 25)
+_FIT_ORDERS = np.array([1, 2, 3])
+_CHANCE, _CERTAIN = 10.0, 30.0  # clarities of a fitted line: what noise can reach; taken out at once
 
 
-class MainsCanceller(KernelStage):
+class MainsCanceller(Stage):
     """Finds 50 or 60 Hz hum and takes it out, harmonics included, with no delay."""
 
     name = "mains"
@@ -46,7 +37,7 @@ class MainsCanceller(KernelStage):
 
     def setup(self, info: StreamInfo) -> StreamInfo:
         fs, width = info.fs, info.width
-        if self.hz is not None and self.hz not in _NOMINAL_HZ:
+        if self.hz is not None and self.hz not in NOMINAL_HZ:
             raise InputError(
                 f"mains: {self.hz:g} Hz is no nominal mains frequency; give 50 or 60 (either is followed "
                 f"1.5 Hz each way), or use anf:{self.hz:g} or notch:{self.hz:g} for another tone"
@@ -57,84 +48,77 @@ class MainsCanceller(KernelStage):
                 "sample faster, or leave it out"
             )
         tick = max(round(fs / _TICK_HZ), 1)
-        shared = np.zeros(1, kernel.SHARED)
-        shared["fs"], shared["tick"], shared["carrier"] = fs, tick, 1
-        shared["highpass"] = iir.highpass(_HIGHPASS_HZ, 2, fs)
-        channels = np.zeros(width, kernel.CHANNEL)
+        shared = np.zeros(1, state.SHARED)
+        shared["fs"], shared["tick"], shared["next_survey"] = fs, tick, _FIT_S * fs
+        shared["highpass"] = iir.highpass(HIGHPASS_HZ, 2, fs)
+        channels = np.zeros(width, state.CHANNEL)
         channels["previous"], channels["stuck"] = np.nan, math.ceil(fs)
         channels["worth"] = np.nan_to_num(info.millivolts**2, nan=1e-40)  # any voltage comes first
-        self._outbox = np.zeros(2 * SPAN // int(fs) + 2, kernel.REPORT)
-        self._kernel = kernel.cancel.bind(
-            kernel.Canceller(
-                shared=shared,
-                comb=_comb(fs / tick, self.hz),
-                plans=_plans(fs, tick),
-                channels=channels,
-                trackers=np.zeros(width, TRACKER),
-                jumps=np.zeros(width, JUMPS),
-                scouts=np.zeros(width, SCOUT),
-                outbox=self._outbox,
-            )
+        self._state = state.Canceller(
+            shared=shared,
+            comb=comb_for(fs / tick, self.hz),
+            plans=plans_for(fs, tick),
+            channels=channels,
+            trackers=np.zeros(width, state.TRACKER),
+            jumps=np.zeros(width, state.JUMPS),
+            scouts=np.zeros(width, SCOUT),
+            outbox=np.zeros(2 * SPAN // int(fs) + 2, state.REPORT),
         )
+        self._kernel, self._found_at = cancel.bind(self._state), shared["found_at"]
         return info
 
-    def report(self, count: int, flow: Flow) -> None:
-        for at, hz, amplitude in self._outbox[:count].tolist():
-            flow.events.append(Mains(*self.timebase.stamp(at, at, flow), hz, amplitude))
+    def process(self, x: Samples, flow: Flow) -> Samples:
+        if len(x) > SPAN:
+            for first in range(0, len(x), SPAN):
+                self.process(x[first : first + SPAN], flow)
+        elif count := self._kernel(x):
+            done = self._found_at.item()
+            for at, hz, amplitude in self._state.outbox[: count - bool(done)].tolist():
+                flow.events.append(Mains(*self.timebase.stamp(at, at, flow), hz, amplitude))
+            if done:
+                _lock_on(self._state)
+                self.process(x[done:], flow)
+        return x
 
 
-def _around_nominal(count: int, spacing: float) -> Array:
-    return np.add.outer(_NOMINAL_HZ, spacing * (np.arange(count) - (count - 1) / 2)).ravel()
+def _lock_on(f: state.Canceller) -> None:
+    """Start on the line that the scout has found, from a fit to the signal that it was found in.
+
+    Trackers that start from nothing need up to a second, where harmonics fold or a beat is in the way.
+    """
+    shared = f.shared[0]
+    fs, tick, now, guess = shared["fs"], shared["tick"], shared["now"], shared["hz"]
+    back = np.arange(-int(_FIT_S * fs / tick), 0)
+    recent = f.channels["history"][:, (shared["ticks"] + back) % state.HISTORY].T / tick
+    grid = round(guess, -1) + _FIT_OFFSETS_HZ
+    doubt_hz = max(0.15, 0.25 * fs / now)  # the scout's frequency is rough in the first second
+    orders = _FIT_ORDERS[np.abs(folded(guess * _FIT_ORDERS, fs)) > LOWEST_FOLD_HZ]
+    fit = fit_hum(recent, (back * tick + (tick - 1) / 2) / fs, grid, ((grid - guess) / doubt_hz) ** 2, orders)
+    if tick > 1:  # undo the mean over a tick
+        fit.amplitudes[:] *= np.sinc(fit.hz * orders / fs) / np.sinc(fit.hz * orders * tick / fs)
+
+    shared["hz"], shared["plan"], shared["carrier"] = fit.hz, np.abs(f.plans["hz"] - fit.hz).argmin(), 1
+    shared["found_at"] = shared["frames"] = shared["turn"] = 0
+    shared["heard"] = f.channels["measured"] = now
+    shared["next_survey"] = now + _FIT_S * fs
+    shared["next_report"] = max(shared["next_report"], shared["next_survey"])
+    plan = f.plans[shared["plan"]]
+    f.jumps[:] = f.trackers[:] = 0
+    _seed(f.trackers, plan, fit, (orders - 1).tolist(), plan["ticks"] * tick / fs)
 
 
-def _comb(rate: float, only: float | None) -> Array:
-    hz, r = _around_nominal(PER_NOMINAL, SPACING_HZ), math.exp(-1 / (_SCOUT_MEMORY_S * rate))
-    top = min(_SCOUT_LOWPASS_HZ, 0.499 * rate)
-    band = np.vstack([iir.highpass(_HIGHPASS_HZ, 2, rate), iir.lowpass(top, 2, rate)])
-    noise = np.mean(np.abs(response(band, np.linspace(0, rate / 2, 256), rate)) ** 2)
-    wanted = np.repeat([only in (None, nominal) for nominal in _NOMINAL_HZ], PER_NOMINAL)
-    comb = np.zeros(1, COMB)
-    comb["hz"], comb["cosine"], comb["r2"] = hz, 2 * r * np.cos(2 * np.pi * hz / rate), r * r
-    comb["gain"] = wanted * noise / np.abs(response(band, hz, rate)) ** 2
-    comb["band"], comb["rate"] = band, 1 - math.exp(-1 / (_SCOUT_RMS_S * rate))
-    return comb
-
-
-@lru_cache(maxsize=8)
-def _plans(fs: float, tick: int) -> Array:
-    """One record for each frequency that the hum can have. The kernel only reads them."""
-    frequencies, rate = _around_nominal(kernel.PLANS_PER_NOMINAL, kernel.PLAN_STEP_HZ), fs / tick
-    highpass = iir.highpass(_HIGHPASS_HZ, 2, fs)
-    plans = np.zeros(len(frequencies), kernel.PLAN)
-    for plan, hz in zip(plans, frequencies, strict=True):
-        nominal = round(hz, -1)
-        ticks = round(math.ceil(_LEAST_FRAME_TICKS * nominal / rate) * rate / nominal)  # whole cycles
-        frame_s = ticks / rate
-        plan["hz"], plan["nominal"], plan["ticks"], plan["prior"] = hz, nominal, ticks, _PRIOR
-        plan["keep"] = math.exp(-frame_s / _LOSS_MEMORY_S)
-        plan["damping"] = math.exp(-frame_s / _SLOPE_MEMORY_S)
-        plan["qa"][STEADY:SLOPED] = (_STEADY_SPEEDS * frame_s) ** 2
-        plan["qb"][SLOPED:] = (_SLOPED_SPEEDS * frame_s) ** 4
-
-        lines = folded(hz * np.arange(1, HARMONICS + 1), fs)
-        plan["response"] = gain = response(highpass, lines, fs)
-        near_half = (fs - 2 * np.abs(lines)) * frame_s < 0.8
-        plan["image"] = near_half * image(lines, fs, ticks * tick) * np.exp(-2j * np.angle(gain))
-        _share_out(plan, lines)
-
-        plan["window"] = window = max(round(_JUMP_CYCLES * rate / nominal), _LEAST_JUMP_TICKS)
-        ages = (np.arange(window) * tick + (tick - 1) / 2) / fs
-        plan["basis"][:, :window], plan["tones"] = sine_fit(hz, ages)
-    return plans
-
-
-def _share_out(plan: Any, lines: Array) -> None:
-    """Choose each harmonic's models. Where two fold together, the lower has the right of way."""
-    for h, line in enumerate(lines):
-        models, plan["rival"][h] = MODELS if h == 0 else SLOPED + 2 if h < 3 else SLOPED, -1
-        for lower in reversed(np.flatnonzero(plan["models"][:h])):
-            apart = abs(abs(line) - abs(lines[lower]))
-            if apart < _RIVALS_HZ:
-                plan["rival"][h], plan["mirror"][h] = lower, np.sign(line * lines[lower])
-                models = min(models, SLOPED if h < 5 and apart > _SAME_HZ else 0)
-        plan["models"][h] = models if abs(line) > _LOWEST_FOLD_HZ else 0
+def _seed(trackers: Array, plan: Any, fit: Fit, fitted: list[int], frame_s: float) -> None:
+    """Set the trackers as if they had seen a few frames of the `fitted` harmonics."""
+    for h, a in zip(fitted, fit.amplitudes.T, strict=True):
+        if not plan["models"][h] and plan["rival"][h] in fitted:  # the two are one line
+            fit.amplitudes[:, fitted.index(plan["rival"][h])] += a.real + 1j * plan["mirror"][h] * a.imag
+    size = np.abs(fit.amplitudes) ** 2
+    clarity = size / fit.variances
+    trackers["a"][:, fitted, state.STEADY :] = fit.amplitudes[:, :, None]
+    trackers["level"][:, fitted] = fit.amplitudes * (clarity > _CERTAIN)
+    trackers["frames"], trackers["loss"] = 5, FIRST_LOSS
+    trackers["loss"][:, fitted, 0] += np.clip(0.03 * (clarity - _CHANCE), 0, 15)
+    trackers["floor"] = trackers["usual"] = energy = 2 * fit.noise + ROUNDING * size[:, 0] + NO_ENERGY
+    turning = (2 * np.pi * frame_s) ** 2 * fit.hz_variance * size[:, 0]  # the slope's variance
+    trackers["paa"][:, state.STEADY :] = (4 * fit.variances[:, 0] + 100 * turning)[:, None]
+    trackers["pbb"][:, state.SLOPED :] = (4 * turning + 1e-3 * energy)[:, None]

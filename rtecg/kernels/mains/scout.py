@@ -10,7 +10,7 @@ from typing import Any
 
 from rtecg.core.stream import Array
 from rtecg.kernels.biquad import section
-from rtecg.kernels.jit import inline, record
+from rtecg.kernels.jit import inline, record, subroutine
 
 PER_NOMINAL, SPACING_HZ = 16, 0.25  # resonators around each of the two nominal frequencies
 _BINS = 2 * PER_NOMINAL
@@ -21,6 +21,7 @@ COMB = record(
     r2=float,
     gain=(float, _BINS),  # makes white noise read 1; 0 where hum is not looked for
     band=(float, (2, 6)),
+    bandwidth=float,  # in Hz. A pure tone reads this times its age in seconds
     rate=float,  # of the short-time mean square
     height=(float, _BINS),  # the spectrum, on the channel where it is highest
 )
@@ -44,7 +45,7 @@ def listen(comb: Any, s: Any, x: float) -> None:
         s.s1[k], s.s2[k] = y + comb.cosine[k] * s.s1[k] - r2 * s.s2[k], s.s1[k]
 
 
-@inline
+@subroutine
 def survey(comb: Any, scouts: Array, tuned_hz: float) -> tuple[float, float, float]:
     """The frequency and height of the highest line, and the height of the spectrum at `tuned_hz`."""
     top, tuned, height = 0, 0.0, comb.height
