@@ -92,9 +92,8 @@ def errors(data: Path, everything: bool) -> None:
             "ezmsg, slow": ezmsg(adapt_time_constant=0.5, freq_time_constant=2.0),
             "`anf`": stage("anf:{hz}"),
         }
-    print(
-        f"Mean RMS error in uV over {len(ecgs)} records\n| | {' | '.join(hums)} |\n|{'---|' * (len(hums) + 1)}"
-    )
+    print(f"Mean RMS error in uV over {len(ecgs)} records")
+    print(f"| | {' | '.join(hums)} |\n|{'---|' * (len(hums) + 1)}")
     for name, cancel in cancellers.items():
         row = [
             np.mean([np.sqrt(np.mean((cancel(ecg + hum, hz) - ecg)[SETTLE_S * FS :] ** 2)) for ecg in ecgs])

@@ -116,15 +116,15 @@ class Average(Stage):
         """Add a beat to the first shape that it matches, or to a new one."""
         cutter, shapes = self._cutter, self._shapes
         for shape in shapes:
-            candidates = cutter.candidates(strip, shape.channel)
+            candidates = cutter.candidates(strip, shape.judges)
             if (position := shape.match(candidates)) is not None:
                 break
         else:
-            channel, position = cutter.clearest(strip), cutter.unmoved
-            candidates = cutter.candidates(strip, channel)
-            if not np.abs(candidates).max() > 0:  # flat, or part of the QRS is missing
+            judges, position = cutter.judges(strip), cutter.unmoved
+            if not judges:  # flat, or part of the QRS is missing
                 return None
-            shape = Shape(channel, candidates[position], self.beats)
+            candidates = cutter.candidates(strip, judges)
+            shape = Shape(judges, candidates[position], self.beats)
             shapes = (*shapes[: _SHAPES - 1], shape)
         for each in shapes:
             each.votes *= _VOTE_DECAY

@@ -10,9 +10,12 @@ from rtecg.core.stream import Array, Samples
 REACH_S = 0.03  # the most that a beat is moved to line it up
 QRS_S = 0.1  # beats are compared over this much on each side of R...
 _SMOOTH_S = 0.016  # ...after a moving mean that takes out most muscle noise
-_LEAST_CORRELATION = 0.88
+_LEAST_CORRELATION = 0.9
 _MOST_GROWTH = 1.6  # in size, either way
 _TEMPLATE_RATE = 0.15
+_JUDGES = 3
+
+Judges = dict[int, float]  # the channels that beats are compared on, and a scale that makes them equals
 
 
 class Cutter:
@@ -34,20 +37,26 @@ class Cutter:
         """The position, among `candidates`, of the beat as it was detected."""
         return self._reach
 
-    def candidates(self, strip: Samples, channel: int) -> Array:
-        """The smoothed, detrended QRS of one channel at each trial position: (positions, time)."""
+    def candidates(self, strip: Samples, judges: Judges) -> Array:
+        """The QRS of the judging channels, end to end, at each trial position: (positions, time)."""
+        return np.hstack([scale * self._qrs(strip, channel) for channel, scale in judges.items()])
+
+    def judges(self, strip: Samples) -> Judges:
+        """The channels whose QRS stands out most, in any unit. So one that is no ECG is passed over."""
+        lag = max(2 * self._smooth, 1)
+        change = np.abs(strip[lag:] - strip[:-lag])
+        near = change[max(self.lead - self._span // 2, 0) : self.lead + self._span // 2].mean(axis=0)
+        clarity = np.nan_to_num(near / (change.mean(axis=0) + 1e-300))
+        clearest = [c for c in np.argsort(-clarity)[:_JUDGES].tolist() if clarity[c] >= 0.6 * clarity.max()]
+        sizes = {c: float(np.linalg.norm(self._qrs(strip, c)[self.unmoved])) for c in clearest}
+        return {channel: 1 / size for channel, size in sizes.items() if size > 0}
+
+    def _qrs(self, strip: Samples, channel: int) -> Array:
         edge = self._span + self._smooth
         sums = np.cumsum(np.r_[0.0, strip[self.lead - edge : self.lead + edge + 1, channel]])
         length = 2 * self._smooth + 1
         views = sliding_window_view((sums[length:] - sums[:-length])[:: self._step], len(self._trend))
         return np.asarray(views - views @ self._trend @ self._trend.T)
-
-    def clearest(self, strip: Samples) -> int:
-        """The channel whose QRS stands out most, in any unit. So one that is no ECG is passed over."""
-        lag = max(2 * self._smooth, 1)
-        change = np.abs(strip[lag:] - strip[:-lag])
-        near = change[max(self.lead - self._span // 2, 0) : self.lead + self._span // 2].mean(axis=0)
-        return int(np.nan_to_num(near / (change.mean(axis=0) + 1e-300)).argmax())
 
     def shift(self, position: int) -> int:
         return (position - self._reach) * self._step
@@ -65,8 +74,8 @@ class Cutter:
 class Shape:
     """The latest beats of one shape."""
 
-    def __init__(self, channel: int, template: Array, most: int) -> None:
-        self.channel = channel  # where beats are compared
+    def __init__(self, judges: Judges, template: Array, most: int) -> None:
+        self.judges = judges
         self.beats: deque[Samples] = deque(maxlen=most)
         self.votes = 0.0  # how many recent beats were of this shape
         self.last_row = 0  # the stream's row of the first row of the newest beat

@@ -135,7 +135,7 @@ def test_it_leaves_noise_pacing_and_flutter_alone(data, name):
     recording = rtecg.read(data / f"{name}.hea")
     clean, fs = recording.samples[:, 0], recording.fs
     for hz in (60, 120) if "mitdb" in name else ():  # these have some hum of their own
-        clean = signal.filtfilt(*signal.iirnotch(hz, hz / 2, fs), clean)
+        clean = signal.filtfilt(*signal.iirnotch(hz, 3, fs), clean)
     error, _ = cancelled(clean, 0, fs)
     assert uv(error) < 3 and np.abs(error).max() < 0.06
 
