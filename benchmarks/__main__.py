@@ -28,7 +28,9 @@ def row(*cells: object) -> None:
 
 
 def spread(seconds: object) -> str:
-    return " / ".join(f"{us:,.1f}" if us < 100 else f"{us:,.0f}" for us in 1e6 * np.percentile(seconds, [50, 99, 100]))
+    return " / ".join(
+        f"{us:,.1f}" if us < 100 else f"{us:,.0f}" for us in 1e6 * np.percentile(seconds, [50, 99, 100])
+    )
 
 
 def each_call(runner: Runner) -> list[float]:
@@ -50,7 +52,13 @@ def table() -> None:
     for race in races():
         mine, theirs = best_seconds(race.ours, race.theirs, rounds=9)
         calls = spread(each_call(race.ours)), spread(each_call(race.theirs))
-        row(race.work, race.peer, f"{theirs / mine:.2f}" if theirs < 10 * mine else f"{theirs / mine:.0f}", f"{race.target:g}", *calls)
+        row(
+            race.work,
+            race.peer,
+            f"{theirs / mine:.2f}" if theirs < 10 * mine else f"{theirs / mine:.0f}",
+            f"{race.target:g}",
+            *calls,
+        )
 
     print()
     row("Wait", "Beside", "Times as long", "At most", "Ours", "Theirs")
@@ -75,7 +83,10 @@ def scaling() -> None:
     for channels in (1, 3, 12, 64, 256):
         x = rtecg.read(f"synth:channels={channels},hum=0.3,noise=0.02", fs=FS, duration=20).samples
         runners = [ours("monitor", np.split(x, len(x) // rows)) for rows in sizes]
-        row(f"{channels} ch", *(f"{1e9 * seconds / x.size:,.0f}" for seconds in best_seconds(*runners, rounds=3)))
+        row(
+            f"{channels} ch",
+            *(f"{1e9 * seconds / x.size:,.0f}" for seconds in best_seconds(*runners, rounds=3)),
+        )
 
 
 if __name__ == "__main__":

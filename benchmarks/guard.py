@@ -16,5 +16,8 @@ if __name__ == "__main__":
                 break
         else:
             slow.append(race.work)
-        print(f"{race.work}: {theirs / mine:.1f} times {race.peer}; the floor is {race.target / 2:g}", flush=True)
+        print(
+            f"{race.work}: {theirs / mine:.1f} times {race.peer}; the floor is {race.target / 2:g}",
+            flush=True,
+        )
     sys.exit(f"too slow: {'; '.join(slow)}" if slow else 0)

@@ -12,7 +12,7 @@ import time
 import tty
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
 
@@ -46,10 +46,8 @@ class Link:
     def _write(self) -> float:
         frame, self._due = next(self._frames), self._due + 1 / FS
         moment = time.perf_counter()
-        try:
+        with suppress(BlockingIOError):  # nothing reads the port yet
             os.write(self._master, frame)
-        except BlockingIOError:  # nothing reads the port yet
-            pass
         return moment
 
     @contextmanager
@@ -105,7 +103,9 @@ def native_frames() -> Iterator[bytes]:
 def through_relay(seconds: float) -> list[float]:
     link = Link(iter(lambda: b"x", None))  # one byte a sample: it need not even find frames
     with ExitStack() as stack:
-        stack.callback(stack.enter_context(subprocess.Popen([sys.executable, "-c", RELAY, link.port, link.name])).kill)
+        stack.callback(
+            stack.enter_context(subprocess.Popen([sys.executable, "-c", RELAY, link.port, link.name])).kill
+        )
         with link.idling():
             link.connect()
             time.sleep(1)
@@ -116,7 +116,9 @@ def through_rtecg(seconds: float) -> list[float]:
     link = Link(native_frames())
     with ExitStack() as stack:
         with link.idling():
-            _, url = stack.enter_context(monitor(f"serial:{link.port},protocol=native", "--to", f"lsl:{link.name}"))
+            _, url = stack.enter_context(
+                monitor(f"serial:{link.port},protocol=native", "--to", f"lsl:{link.name}")
+            )
             stack.enter_context(chromium()).new_page().goto(url)
             link.connect()
             time.sleep(3)
@@ -135,4 +137,8 @@ def compare(seconds: float) -> tuple[np.ndarray, np.ndarray]:
 
 if __name__ == "__main__":
     for name, latencies in zip(("rtecg", "relay"), compare(float(*sys.argv[1:] or [40])), strict=True):
-        print(name, "p50, p99, max in ms:", *(f"{ms:.3f}" for ms in 1e3 * np.percentile(latencies, [50, 99, 100])))
+        print(
+            name,
+            "p50, p99, max in ms:",
+            *(f"{ms:.3f}" for ms in 1e3 * np.percentile(latencies, [50, 99, 100])),
+        )

@@ -15,7 +15,10 @@ FS = 500
 RANDOM = np.random.default_rng(0)
 FOUR_SECTIONS = {
     "low-pass": ("lowpass:40,order=8", signal.butter(8, 40, fs=FS, output="sos")),
-    "band-pass": ("bandpass:low=0.5,high=40,order=4", signal.butter(4, [0.5, 40], "band", fs=FS, output="sos")),
+    "band-pass": (
+        "bandpass:low=0.5,high=40,order=4",
+        signal.butter(4, [0.5, 40], "band", fs=FS, output="sos"),
+    ),
 }
 
 
@@ -49,7 +52,9 @@ def ours(stages: Any, blocks: Sequence[np.ndarray], fs: float = FS) -> Runner:
 def checked(mine: Runner, theirs: Runner, tolerance: float = 1e-10) -> tuple[Runner, Runner]:
     """Both, after making sure that they give the same samples. The peer's blocks are (channels, time)."""
     for a, b in zip(mine.blocks, theirs.blocks, strict=True):
-        np.testing.assert_allclose(mine.step(a).samples.T, np.atleast_2d(theirs.step(b)), rtol=0, atol=tolerance)
+        np.testing.assert_allclose(
+            mine.step(a).samples.T, np.atleast_2d(theirs.step(b)), rtol=0, atol=tolerance
+        )
     return mine, theirs
 
 
@@ -81,7 +86,9 @@ def single_samples() -> Iterator[Race]:
     mine, _ = checked(ours(stages, samples), Runner(lambda x: streaming.process(x) or x, copies), 1e-6)
     yield Race(work, "BrainFlow", 2, mine, Runner(streaming.process, copies))
 
-    yield Race("`monitor`, one sample per call", "that sosfilt", 4, ours("monitor", samples), sosfilt(sos, samples))
+    yield Race(
+        "`monitor`, one sample per call", "that sosfilt", 4, ours("monitor", samples), sosfilt(sos, samples)
+    )
 
 
 def blocks_of_biquads() -> Iterator[Race]:
@@ -126,7 +133,9 @@ def beats() -> Iterator[Race]:
     paths = sorted(Path(os.environ.get("RTECG_DATA", ""), "mitdb").glob("*.hea"))[::8]
     records = [rtecg.read(path, channel=0).samples[:, 0] for path in paths] or [patient(1800, 360)]
     mine = Runner(lambda x: rtecg.Pipeline(["beats"], fs=360).process(x), records)
-    yield Race("`beats`, a whole record", "SleepECG", 1, mine, Runner(lambda x: detect_heartbeats(x, 360), records))
+    yield Race(
+        "`beats`, a whole record", "SleepECG", 1, mine, Runner(lambda x: detect_heartbeats(x, 360), records)
+    )
 
 
 def races() -> Iterator[Race]:

@@ -7,14 +7,14 @@ python -m benchmarks.soak wide [SECONDS]    256 channels at 2 kHz in real time, 
 
 import json
 import os
-import signal
+import socket
 import subprocess
 import sys
 import tempfile
-import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -94,7 +94,9 @@ def day(folder: Path, hours: float = 24) -> list[bool]:
         flat(memory),
         verdict("samples recorded", len(recorded), rows),
         verdict("counted as lost", summary.lost, source.spoilt),
-        verdict("in gap events", sum(event["length"] for event in events if event["kind"] == "gap"), source.spoilt),
+        verdict(
+            "in gap events", sum(event["length"] for event in events if event["kind"] == "gap"), source.spoilt
+        ),
         verdict("missing in the recording", int((~(np.abs(recorded) < 1e15)).sum()), source.spoilt),
         verdict("median rate in the last hour", round(np.median([bpm for bpm in rates if bpm])), 72),
     ]
@@ -107,14 +109,19 @@ def child(stack: ExitStack, *arguments: object, **options: object) -> subprocess
     return process
 
 
-def listen(name: str, process: subprocess.Popen) -> tuple[int, int, list[float]]:
+def listen(
+    name: str, process: subprocess.Popen, connected: Callable[[], object]
+) -> tuple[int, int, list[float]]:
     """Rows and missing rows that an inlet gets until the process ends, and that process's memory."""
     import pylsl
 
-    inlets = [pylsl.StreamInlet(pylsl.resolve_byprop("name", name + end, timeout=90)[0]) for end in ("", "-events")]
+    inlets = [
+        pylsl.StreamInlet(pylsl.resolve_byprop("name", name + end, timeout=90)[0]) for end in ("", "-events")
+    ]
     buffer = np.empty((8192, inlets[0].channel_count))
     for inlet in inlets:
         inlet.open_stream(30)
+    connected()
     rows, missing, memory = 0, 0, []
     while (count := len(inlets[0].pull_chunk(0.5, len(buffer), buffer)[1])) or process.poll() is None:
         rows, missing = rows + count, missing + int(np.isnan(buffer[:count, 0]).sum())
@@ -123,12 +130,20 @@ def listen(name: str, process: subprocess.Popen) -> tuple[int, int, list[float]]
     return rows, missing, memory[:-4]
 
 
-def delivered(stack: ExitStack, folder: Path, seconds: float, rows: int, lost: int, *source: object) -> list[bool]:
+def delivered(
+    stack: ExitStack,
+    folder: Path,
+    seconds: float,
+    rows: int,
+    lost: int,
+    *source: object,
+    connected: Callable[[], object] = tuple,
+) -> list[bool]:
     """Run rtecg in real time to LSL, XDF and whatever else `source` names, and count what comes out."""
     name, xdf = f"soak-{uuid.uuid4().hex}", folder / "live.xdf"
     sinks = "--to", f"lsl:{name},wait=90", "--to", xdf
     process = child(stack, "-m", "rtecg", "run", *source, *sinks, "--duration", seconds, "--json")
-    got, missing, memory = listen(name, process)
+    got, missing, memory = listen(name, process, connected)
     summary = json.loads(process.stdout.read().splitlines()[-1])
     recorded = rtecg.read(xdf, channel=0).samples
     print("latency in ms:", summary["latency_ms"])
@@ -145,15 +160,24 @@ def live(folder: Path, minutes: float = 20) -> list[bool]:
     seconds, random = 60 * minutes, np.random.default_rng(0)
     losses = {at: int(random.integers(1, 400)) for at in range(40, int(seconds) - 10, 23)}
     faults = [f"lose@{at}:{count}" for at, count in losses.items()]
-    faults += [f"{random.choice(['stall', 'lead_off'])}@{at + 8}:{random.uniform(0.2, 1):.2f}" for at in losses]
+    faults += [
+        f"{random.choice(['stall', 'lead_off'])}@{at + 8}:{random.uniform(0.2, 1):.2f}" for at in losses
+    ]
     with ExitStack() as stack:
+        page = stack.enter_context(chromium()).new_page()
         for _ in range(os.cpu_count() or 1):
             child(stack, "-c", "while True: pass")
-        board = child(stack, "-m", "firmware_sim", PATIENT, "--ppm", 200, *(f"--fault={fault}" for fault in faults))
+        board = child(
+            stack, "-m", "firmware_sim", PATIENT, "--ppm", 200, *(f"--fault={fault}" for fault in faults)
+        )
         port = board.stdout.readline().strip()
-        child(stack, "-m", "benchmarks.soak", "watch", address := free_port())
-        monitor = "--to", f"monitor:{address},browser=false"
-        return delivered(stack, folder, seconds, round(1000 * seconds), sum(losses.values()), f"serial:{port}", *monitor)
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            free = probe.getsockname()[1]
+        show = partial(page.goto, f"http://127.0.0.1:{free}/", timeout=120_000)
+        source = f"serial:{port},wait=20", "--to", f"monitor:{free},browser=false"
+        return delivered(
+            stack, folder, seconds, round(1000 * seconds), sum(losses.values()), *source, connected=show
+        )
 
 
 def wide(folder: Path, seconds: float = 60) -> list[bool]:

@@ -69,6 +69,7 @@ class Stage(Component):
     wants_raw: ClassVar[bool] = False  # it passes samples through, and runs first wherever it is listed
     timebase: Timebase  # these two are set before `setup`
     upstream: tuple["Stage", ...]
+    _width_out: int
 
     def setup(self, info: StreamInfo) -> StreamInfo:
         """Check the options against the stream and start from fresh state. Returns what comes out."""

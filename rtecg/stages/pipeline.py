@@ -1,12 +1,12 @@
 """A chain of stages that blocks of samples are pushed through."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtecg.core.errors import InputError, unknown
+from rtecg.core.errors import InputError, RunError, unknown
 from rtecg.core.events import Event, Gap
 from rtecg.core.spec import Spec
 from rtecg.core.stream import Block, Samples, StreamInfo
@@ -60,6 +60,7 @@ class Pipeline:
             for each in [item] if isinstance(item, Stage) else map(stage, PRESETS[item].specs(info.fs)):
                 each.timebase, each.upstream = timebase, tuple(stages)
                 info, fs_in = each.setup(info), info.fs
+                each._width_out = info.width
                 timebase = timebase.after(each.delay, fs_in, info.fs)
                 stages.append(each)
         self.output = info
@@ -71,7 +72,7 @@ class Pipeline:
 
     def _use(self, stages: list[Stage]) -> None:
         self.stages = tuple(stages)
-        self._steps = tuple(each.process for each in stages)
+        self._steps = tuple(map(_step_of, stages))
 
     def reset(self) -> None:
         """Forget everything, to start another recording."""
@@ -113,7 +114,7 @@ class Pipeline:
             flow.events += self._gaps.finish(flow.end)
             tail = np.empty((0, self._width))
             for each in self.stages:
-                tail = each.process(tail, flow)
+                tail = _step_of(each)(tail, flow)
                 if (held := each.flush(flow)) is not None:
                     tail = np.concatenate([tail, held])
         self._ended = True
@@ -157,6 +158,22 @@ class Pipeline:
                 break
             kept += 1
         self._use([*self.stages[:kept], *new.stages[kept:]])
+
+
+def _step_of(stage: Stage) -> Callable[[Samples, Flow], Samples]:
+    """Kernels trust the layout of their block, so what a stage from another package returns is checked."""
+    if type(stage).process.__module__.startswith("rtecg."):
+        return stage.process
+
+    def checked(x: Samples, flow: Flow) -> Samples:
+        y = _as_floats(stage.process(x, flow))
+        if y.ndim != 2 or y.shape[1] != stage._width_out:
+            raise RunError(
+                f"the stage {stage.label} returned the shape {y.shape}, not (time, {stage._width_out})"
+            )
+        return y
+
+    return checked
 
 
 def parse_stages(stages: Stages) -> list[Stage | str]:

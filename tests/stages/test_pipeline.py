@@ -129,3 +129,19 @@ def test_events_are_frozen_and_count_input_samples():
     assert list(dataclasses.asdict(beat))[:6] == ["kind", "index", "t", "decided", "rr", "amplitude"]
     with pytest.raises(dataclasses.FrozenInstanceError):
         beat.index = 0
+
+
+@pytest.mark.parametrize(
+    "convert", [np.asfortranarray, lambda x: x.astype(np.int16), np.ndarray.tolist, np.ravel]
+)
+def test_what_a_foreign_stage_returns_is_checked_before_a_kernel_sees_it(convert):
+    class Foreign(rtecg.Stage):
+        def process(self, x, flow):
+            return convert(x)
+
+    pipeline = rtecg.Pipeline([Foreign(), "lowpass:40"], fs=500, channels=2)
+    if convert is np.ravel:
+        with pytest.raises(rtecg.RunError, match=r"not \(time, 2\)"):
+            pipeline.process(COUNTS)
+    else:
+        np.testing.assert_array_equal(pipeline.process(COUNTS).samples, through(["lowpass:40"], COUNTS)[0])
