@@ -1,0 +1,169 @@
+"""What a measurement found, as a table for the terminal and as JSON."""
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from rtecg.core.stream import Array
+
+_DECIMALS = {"dB": 1, "bits": 2, "ppm": 1, "bpm": 1}
+
+
+def quantity(value: float | None, unit: str = "", digits: int = 4) -> str:
+    """A number with its unit, for people. Small voltages are given in uV."""
+    if value is None or math.isnan(value):
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if unit.startswith("mV") and 0 < abs(value) < 0.1:
+        value, unit = 1000 * value, "uV" + unit[2:]
+    if isinstance(value, int):
+        text = str(value)
+    elif unit in _DECIMALS:
+        text = f"{value:z.{_DECIMALS[unit]}f}"
+    else:
+        text = f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:z.{digits}g}"
+    return f"{text} {unit}".strip()
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A figure. One that lies beyond what the capture shows has no value, but may have a bound."""
+
+    label: str
+    value: float | None
+    unit: str = ""
+    remark: str = ""
+    digits: int = 4
+    above: float | None = None
+    below: float | None = None
+
+    def __str__(self) -> str:
+        for sign, bound in ((">", self.above), ("<", self.below)):
+            if bound is not None:
+                return f"{sign} {quantity(bound, self.unit, 3)}"
+        return quantity(self.value, self.unit, self.digits)
+
+
+@dataclass(frozen=True)
+class Check:
+    """A figure held against its limits."""
+
+    key: str
+    min: float | None
+    max: float | None
+    passed: bool
+    text: str
+
+
+@dataclass(frozen=True)
+class Curve:
+    x: Array
+    y: Array
+    label: str = ""
+    style: Literal["line", "faint", "dots"] = "line"
+
+
+@dataclass(frozen=True)
+class Plot:
+    title: str
+    x_label: str
+    y_label: str
+    curves: Sequence[Curve] = ()
+    log: Literal["", "x", "y", "xy"] = ""
+    y_range: tuple[float, float] | None = None
+    image: tuple[Array, tuple[float, float, float, float]] | None = None  # dB, and its extent
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    heads: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+@dataclass
+class Result:
+    test: str
+    title: str
+    labels: Mapping[str, str]  # of every figure that this test can give, by key
+    method: str
+    setup: dict[str, Any]  # what was measured: source, channel, unit, fs, samples, seconds
+    readings: dict[str, Reading] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)  # for JSON only
+    flags: list[str] = field(default_factory=list)  # reasons to distrust the figures
+    notes: list[str] = field(default_factory=list)
+    sections: dict[str, list[str]] = field(default_factory=dict)  # lines of text, by heading
+    tables: list[Table] = field(default_factory=list)
+    plots: list[Plot] = field(default_factory=list)
+    limits: str | None = None  # the name of the set that `checks` come from
+    checks: dict[str, Check] = field(default_factory=dict)
+
+    def add(self, key: str, value: float | None, unit: str = "", remark: str = "", **more: Any) -> None:
+        if value is not None and not isinstance(value, int):
+            value = float(value) if math.isfinite(value) else None
+        self.readings[key] = Reading(self.labels[key], value, unit, remark, **more)
+
+    @property
+    def passed(self) -> bool | None:
+        """A flagged capture never passes, whatever its figures."""
+        if self.limits is None:
+            return None
+        return not self.flags and all(check.passed for check in self.checks.values())
+
+    @property
+    def verdict(self) -> str:
+        missed = sum(not check.passed for check in self.checks.values())
+        if missed:
+            return f"FAIL: {missed} of {len(self.checks)} limits of {self.limits} missed"
+        if self.flags:
+            return f"FAIL: the capture is flagged, so it cannot meet the limits of {self.limits}"
+        return f"PASS: within the limits of {self.limits}"
+
+    def to_dict(self) -> dict[str, Any]:
+        bounds = {
+            key: {"above": reading.above} if reading.below is None else {"below": reading.below}
+            for key, reading in self.readings.items()
+            if (reading.above, reading.below) != (None, None)
+        }
+        checks = [
+            {"figure": c.key, "min": c.min, "max": c.max, "passed": c.passed} for c in self.checks.values()
+        ]
+        return (
+            {"test": self.test}
+            | self.setup
+            | {key: self.readings[key].value if key in self.readings else None for key in self.labels}
+            | self.details
+            | {"bounds": bounds, "flags": self.flags, "notes": self.notes}
+            | {"limits": checks, "passed": self.passed}
+        )
+
+    def lines(self) -> list[str]:
+        lines = [
+            "{title}: {source}, channel {channel}, {seconds:.4g} s at {fs:.7g} Hz".format(
+                title=self.title, **self.setup
+            ),
+            "",
+        ]
+        rows = []
+        for key, reading in self.readings.items():
+            check = self.checks.get(key)
+            judged = f"[{'pass' if check.passed else 'FAIL'}: {check.text}] " if check else ""
+            rows.append([reading.label, str(reading), judged + reading.remark])
+        lines += _aligned(rows)
+        for table in self.tables:
+            lines += ["", table.title, *_aligned([table.heads, *table.rows])]
+        for heading, texts in self.sections.items():
+            lines += ["", heading, *(f"  {text}" for text in texts)]
+        lines += [""] * bool(self.flags or self.notes or self.limits)
+        for word, texts in (("FLAGGED", self.flags), ("note", self.notes)):
+            for text in texts:
+                lines += textwrap.wrap(f"{word}: {text}", 110, subsequent_indent="  ", break_on_hyphens=False)
+        return lines + ([self.verdict] if self.limits else [])
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
