@@ -1,5 +1,6 @@
 """The work of the DSP thread: chunks in, frames out."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -13,6 +14,8 @@ from rtecg.engine.source import Chunk
 from rtecg.engine.statistics import Statistics
 from rtecg.stages.pipeline import Pipeline
 
+_RECENT_CHUNKS = 400
+
 
 class Processor:
     """Fills gaps, runs the pipeline, takes out its delay, and hands each frame to `publish`."""
@@ -24,6 +27,7 @@ class Processor:
         self.rows = 0  # output rows so far
         self._live, self._publish = live, publish
         self._early = round(pipeline.delay * pipeline.output.fs)  # output rows from before the first input
+        self._recent: deque[Samples] = deque(maxlen=_RECENT_CHUNKS)
         self._nothing = missing(0, pipeline.input.width)
 
     def take(self, chunk: Chunk) -> None:
@@ -43,7 +47,13 @@ class Processor:
                 self.pipeline.process(chunk.samples, chunk.events), chunk.samples, chunk.arrived, rows
             )
         if rows:
+            self._recent.append(chunk.samples[-1:].copy())
             self.statistics.latencies.add(now() - chunk.arrived)
+
+    def baseline(self) -> Samples:
+        """One row: the median of the last sample of each recent chunk; NaN if that is not known."""
+        recent = list(self._recent) or [missing(1, self.pipeline.input.width)]
+        return np.median(np.concatenate(recent), axis=0, keepdims=True)
 
     def stamp(self) -> Stamp:
         """For an event that happens now."""

@@ -13,7 +13,7 @@ from datetime import datetime
 from queue import SimpleQueue
 from typing import Any, Self, TypeVar
 
-from rtecg.core.errors import Error, InputError, RunError, describe, warn
+from rtecg.core.errors import Error, RunError, describe, warn
 from rtecg.core.events import Marker
 from rtecg.engine.clock import now
 from rtecg.engine.delivery import Delivery, FrameReader, ThreadedDelivery
@@ -173,12 +173,10 @@ class Session:
         self.call(lambda: self._processor.announce([Marker(*self._processor.stamp(), text)]))
 
     def restyle(self, stages: Stages) -> None:
-        """Change the stages. Those that old and new start with, such as the analysis, keep their state."""
-        stages = parse_stages(stages)
-        old, new = self.pipeline, Pipeline._for_stream(stages, self.feed.info)
-        if (new.output, new.delay) != (old.output, old.delay):
-            raise InputError("these stages change the rate or the delay; start a new run to use them")
-        self.call(lambda: old._restyle(new))
+        """Change the display filters. The analysis keeps its state."""
+        stages, pipeline = parse_stages(stages), self.pipeline
+        new = pipeline._restyled(stages, self._processor.baseline())
+        self.call(lambda: pipeline._use(new))
         self.preset = _preset(stages)
 
     def attach(self, sink: Sink) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rtecg.core.events import Alarm, Rate, to_json
+from rtecg.core.events import Alarm, Quality, Rate, to_json
 from rtecg.core.options import option
 from rtecg.core.version import __version__
 from rtecg.engine import liblsl
@@ -35,6 +35,7 @@ class LslSink(Sink):
         self._clock, self._offset = context.clock, liblsl.clock_offset()
         self._stride = context.raw.fs / context.clean.fs
         self._alarms: dict[str, str] = {}
+        self._quality: dict[str, str] = {}
         self._identity = Identity(self.stream, context.source)
         identity = self._identity.text
         self._signal = pylsl.StreamOutlet(self._describe(context, identity))
@@ -71,8 +72,11 @@ class LslSink(Sink):
             if isinstance(event, Alarm):
                 self._alarms.pop(event.name, None)
                 self._alarms |= {event.name: event.priority} if event.active else {}
-            # Each rate repeats the active alarms, for a listener that joined late or lost its link.
-            text = to_json(event, alarms=self._alarms) if isinstance(event, Rate) else to_json(event)
+            elif isinstance(event, Quality):
+                self._quality[event.channel] = event.state
+            # Each rate repeats what holds now, for a listener that joined late or lost its link.
+            standing = {"alarms": self._alarms, "quality": self._quality} if isinstance(event, Rate) else {}
+            text = to_json(event, **standing)
             self._events.push_sample([text], self._clock.time(event.index) + self._offset)
 
     def close(self) -> None:

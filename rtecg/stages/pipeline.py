@@ -14,6 +14,7 @@ from rtecg.kernels.admit import LARGEST, admit
 from rtecg.stages import STAGES, stage
 from rtecg.stages.base import BY_DECISION, Flow, Stage, Timebase
 from rtecg.stages.gaps import GapTracker
+from rtecg.stages.iir import Biquads
 from rtecg.stages.notes import Note
 from rtecg.stages.presets import PRESETS
 
@@ -150,14 +151,20 @@ class Pipeline:
             remedy = "give Pipeline the right channels, or select columns"
         raise InputError(f"expected samples of shape (time, {width}) but got {y.shape}; {remedy}")
 
-    def _restyle(self, new: "Pipeline") -> None:
-        """Go on with the stages of `new`. Those that both pipelines start with keep their state."""
-        kept = 0
-        for mine, theirs in zip(self.stages, new.stages, strict=False):
-            if mine.spec != theirs.spec:
-                break
+    def _restyled(self, stages: Stages, baseline: Samples) -> list[Stage]:
+        """New stages to go on with. Those that old and new start with are kept, with their state.
+
+        The others may only be recursive filters, which have no delay and count no samples. They are settled
+        on `baseline`, one row, since the next sample might be the top of an R wave.
+        """
+        new, kept = Pipeline._for_stream(stages, self.input).stages, 0
+        while kept < min(len(new), len(self.stages)) and new[kept].spec == self.stages[kept].spec:
             kept += 1
-        self._use([*self.stages[:kept], *new.stages[kept:]])
+        if not all(isinstance(each, Biquads) for each in (*self.stages[kept:], *new[kept:])):
+            raise InputError("only the Butterworth filters at the end can change; start a new run instead")
+        for each in new[kept:]:
+            baseline = each.process(baseline, Flow())
+        return [*self.stages[:kept], *new[kept:]]
 
 
 def _step_of(stage: Stage) -> Callable[[Samples, Flow], Samples]:

@@ -165,6 +165,8 @@ def test_a_running_session_takes_markers_sinks_and_new_stages():
     session.attach(sometimes)
     session.mark("dose")
     session.restyle(["beats", "rate", "highpass:1"])
+    with pytest.raises(rtecg.InputError, match="start a new run"):
+        session.restyle("raw")
     wait_for(lambda: len(sometimes.samples) > 100)
     session.detach(sometimes)
     assert sometimes.closed
@@ -201,3 +203,19 @@ def test_voltages_become_millivolts_at_the_source(unit, options, expected):
     recording = rtecg.read(source)
     assert (recording.samples.item(), *recording.units) == expected
     assert recording.channels == ["b"]
+
+
+def test_a_new_high_pass_settles_on_the_baseline_even_at_an_r_peak():
+    x, sink, changed = synth("bpm=60,variability=0,offset=7"), Collector(), threading.Event()
+
+    def pausing():
+        yield from chunks(x[:2200], 10)  # the next sample is an R peak
+        changed.wait()
+        yield rtecg.Chunk(2200, x[2200:])
+
+    session = make_session(Scripted(pausing()), ["lowpass:40"], sink).start()
+    wait_for(lambda: session.statistics.samples == 2200)
+    session.restyle(["highpass:0.05,order=1"])
+    changed.set()
+    session.wait()
+    assert abs(np.median(sink.samples[2200:2700])) < 0.05

@@ -45,8 +45,8 @@ def test_kernels_have_no_allocator_and_are_ready_before_the_first_sample(spec, b
 
 def test_a_running_session_compiles_only_off_its_own_threads(bindings):
     sink = Collector()
-    session = make_session("synth", "raw", sink).start()
-    for preset in PRESETS:
+    session = make_session("synth", "monitor", sink).start()
+    for preset in PRESETS.keys() - {"raw"}:
         session.restyle(preset)
         rows = len(sink.samples)
         wait_for(lambda rows=rows: len(sink.samples) > rows + 20)

@@ -116,6 +116,9 @@ def test_a_late_joiner_learns_the_alarms_from_the_next_rate():
     assert hear(to_json(Alarm(1, 0.0, 1, "no_data", False, "medium"))) == []
     assert hear("[") == hear("7") == hear(json.dumps({"kind": "from the future"})) == []
     assert hear(to_json(rate, alarms={})) == [("asystole", False, 250)]
+    for _ in range(2):
+        markers.add(to_json(rate, quality={"II": "noisy", "V": "?"}).encode(), 100.5, 0.0)
+    assert [(e.channel, e.state) for e in of_kind("quality", markers.due(0.0))] == [("II", "noisy")]
 
 
 @pytest.mark.parametrize("burst", [5, 250])

@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import replace
 from typing import Any, get_args
 
-from rtecg.core.events import Alarm, Event, Gap, Priority, Rate, from_dict, stamp
+from rtecg.core.events import Alarm, Event, Gap, Priority, Quality, QualityState, Rate, from_dict, stamp
 from rtecg.sources.lsl.stamps import Numbering
 
 _PATIENCE_S = 0.3  # an event may overtake its samples, but an alarm must not wait long for them
@@ -17,6 +17,7 @@ class Markers:
         self._fs, self._numbering = fs, numbering
         self._waiting: deque[tuple[bytes, float, float]] = deque(maxlen=10_000)
         self._alarms: dict[str, Priority] = {}
+        self._quality: dict[str, QualityState] = {}
 
     def add(self, text: bytes, sent: float, arrived: float) -> None:
         self._waiting.append((text, sent, arrived))
@@ -37,7 +38,18 @@ class Markers:
             except (ValueError, AttributeError):  # damaged, or of a kind that a later version added
                 continue
             events += self._local(event, values.get("alarms"), min(index, newest), newest)
+            events += self._missed_quality(event, values.get("quality"), newest)
         return events
+
+    def _missed_quality(self, event: Event, states: Any, newest: int) -> list[Event]:
+        if isinstance(event, Quality):
+            self._quality[event.channel] = event.state
+        if not isinstance(event, Rate) or not isinstance(states, dict):
+            return []
+        known, self._quality = self._quality, {c: s for c, s in states.items() if s in get_args(QualityState)}
+        return [
+            Quality(*stamp(newest, self._fs), c, s) for c, s in self._quality.items() if known.get(c) != s
+        ]
 
     def _local(self, event: Event, alarms: Any, index: int, newest: int) -> list[Event]:
         here = stamp(max(index, 0), self._fs, newest)
