@@ -14,6 +14,7 @@ _SPELLINGS = {
 _CANONICAL = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
 
 KNOWN = tuple(_SPELLINGS)
+POWERS_OF_TEN = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}  # as mne-lsl describes a stream
 
 
 def canonical(unit: str) -> str:

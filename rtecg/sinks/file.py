@@ -24,7 +24,7 @@ class FileSink(Sink):
     def check(self, context: SinkContext) -> None:
         for path in self.paths():
             try:
-                _check(path, context)
+                check_path(path, context)
             except OSError as error:
                 # A full disk is left to raise its alarm, so that monitoring can start.
                 if error.errno not in (errno.ENOSPC, errno.EDQUOT):
@@ -33,7 +33,7 @@ class FileSink(Sink):
                     ) from error
 
 
-def _check(path: Path, context: SinkContext) -> None:
+def check_path(path: Path, context: SinkContext) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder; give the name of a file")
     if path.is_file():

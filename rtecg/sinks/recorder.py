@@ -16,7 +16,7 @@ from rtecg.core.version import __version__
 from rtecg.engine.clock import now
 from rtecg.engine.sink import Frame, SinkContext
 from rtecg.sinks.disk import DiskFile
-from rtecg.sinks.file import FileSink
+from rtecg.sinks.file import FileSink, check_path
 
 FORMAT = 1  # the version of what the recorders write
 _SYNC_S = 0.4  # a quiet sink is called every 0.4 s, so no sync is more than a second after the last
@@ -199,6 +199,7 @@ class Recorder(FileSink):
             new, path = self._made, self.path
             if new:
                 path = path.with_stem(f"{path.stem}_{new + 1:04d}")
+                check_path(path, self._context)
             tracks = [Track(name, info, int(self._first(name, new))) for name, info in self._infos.items()]
             part = Part(
                 path, self._context, tracks, int(self._first("raw", new)), list(self._standing.values())

@@ -1,6 +1,7 @@
 """Recordings on disk, as streaming sources."""
 
 import re
+import zlib
 from pathlib import Path
 
 from rtecg.core.errors import InputError, describe
@@ -36,7 +37,7 @@ def find_format(name: str) -> type[Source] | None:
     """The reader for a file, by its content or else its extension; None if there is no such file."""
     try:
         key = _format_of(Path(name)) if name else None
-    except (OSError, EOFError) as error:
+    except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{name} cannot be read ({describe(error)}); check the file") from error
     return None if key is None else FORMATS[key]
 

@@ -71,6 +71,8 @@ class TableSource(FileSource):
         # Of several clocks, the steadiest is the device's own.
         for i in sorted(timelines, key=lambda i: (not timelines[i].regular, timelines[i].doubt)):
             timeline, column = timelines[i], columns[i]
+            if runs_like_time(-head[:, i]):
+                raise InputError("its time runs backwards; sort the rows from the oldest to the newest")
             if not timeline.period:
                 continue
             name = f"the time column {column.label!r}" if column.label else f"the times in column {i + 1}"
@@ -144,6 +146,12 @@ def _counts(values: Array) -> bool:
     return len(steps) > 1 and (steps == 1).mean() > 0.85 and (steps == 0).mean() < 0.005
 
 
+def _sparse(values: Array) -> bool:
+    """Has it a value only here and there, as a column of results has? A lead has them in runs."""
+    present = ~np.isnan(values)
+    return bool(present.mean() < 0.1 and 2 * (present[1:] & present[:-1]).sum() <= present.sum())
+
+
 def _flags(values: Array, titled: bool) -> bool:
     """Is it a pin's state? With no title, a column of zeros may as well be a flat lead."""
     seen = set(np.unique(values[~np.isnan(values)]).tolist())
@@ -179,13 +187,13 @@ def _assign_roles(columns: Sequence[Column], head: Array) -> None:
         alone = not any(other.role in ("", "lead") for other in columns if other is not column)
         if names.seconds(column.unit):
             column.role = "time" if runs_like_time(values) else "other"
-        elif alone and not (len(columns) > 1 and np.isnan(values).all()):
+        elif (alone and not (len(columns) > 1 and np.isnan(values).all())) or column.unit:
             column.role = "lead"
         elif _counts(values):
             column.role = "counter"
         elif runs_like_time(values):
             column.role = "time"
-        elif not column.unit and (np.isnan(values).mean() > 0.9 or _flags(values, bool(column.label))):
+        elif _sparse(values) or _flags(values, bool(column.label)):
             column.role = "other"
         else:
             column.role = "lead"

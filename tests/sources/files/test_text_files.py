@@ -146,6 +146,17 @@ EXPORTS = {
         "Voltage",
         "mV",
     ),
+    "BIOPAC": (
+        "2.777778 msec/sample\nsec\tCH1\t\n\t1440\t\n" + lines("{:.6f}\t{}\t", T, ONE[:, 0]),
+        "CH1",
+        "a.u.",
+    ),
+    "LabChart": (
+        "Interval=\t0.002777778 s\nChannelTitle=\tECG\nRange=\t10.000 V\n"
+        + lines("{:.6f}\t{}", T, ONE[:, 0]),
+        "ECG",
+        "a.u.",
+    ),
     "a watch": (
         'Name,A\nDevice,"Watch7,1"\nSample Rate,360 hertz\n\n\nLead,Lead I\nUnit,µV\n\n'
         + lines("{:.3f}", V * 1e6),
@@ -183,6 +194,8 @@ LOGS = {
     "trailing commas": lines("{},", X),
     "one line": ",".join(map(str, X)),
     "one line with spaces": " ".join(map(str, X)) + "\n",
+    "one line with a title": "ecg," + ",".join(map(str, X)),
+    "one line with a time": "12:00:01.123 -> " + ",".join(map(str, X)),
     "a list": str(X.tolist()),
     "an array in C": "const int ecg[] = {\n" + wrap(X, [13]).replace("\n", ",\n") + "};\n",
     "lines of unequal length": wrap(X, [17, 9, 30, 12]),
@@ -226,6 +239,19 @@ def test_a_serial_monitor_log_with_times_a_banner_and_leads_off(form, read):
     ]
 
 
+@pytest.mark.parametrize("separator", [",", " ", "\t", ", "])
+def test_a_serial_monitor_log_with_titles_and_two_channels(separator, read):
+    rows = lines("{} -> {}" + separator + "{}", clock(T), *COUNTS.T)
+    recording = read(f"12:00:00.900 -> II{separator}I\n{rows}")
+    assert (recording.fs, recording.channels) == (FS, ["II", "I"])
+    np.testing.assert_array_equal(recording.samples, COUNTS)
+
+
+def test_a_log_that_ends_with_the_leads_off(read):
+    recording = read(lines("{},{}", 4 * np.arange(len(X)), np.where(T > 3, "!", X.astype(str))))
+    np.testing.assert_array_equal(recording.samples[:, 0], np.where(T > 3, np.nan, X))
+
+
 def test_pairs_can_take_a_line_each_and_chatter_is_reported(read):
     with pytest.warns(rtecg.SignalWarning, match="1 line.*'reconnected' on line 3"):
         recording = read(lines(">a:{}\n>b:{}", *COUNTS.T).replace("\n>a", "\nreconnected\n>a", 1), fs=FS)
@@ -242,6 +268,18 @@ def test_a_bad_cell_is_one_missing_sample(cell, row, read):
         recording = read(TITLES + lines("{:.6f},{},{}", T, *cells.T))
     np.testing.assert_array_equal(recording.samples, expected)
     assert [f"line {row + 2}" in str(each.message) for each in caught] == [True] * (cell == "about 3")
+
+
+@pytest.mark.parametrize("titles", [TITLES, "t,a,b\n", ""])
+@pytest.mark.parametrize("cell", ["", "nan"])
+@pytest.mark.parametrize(
+    ("rows", "columns"), [(slice(30, None), [1]), (slice(500, None), [0, 1]), (slice(900), [0])]
+)
+def test_a_long_gap_hides_no_column(rows, columns, cell, titles, read):
+    expected = MV.copy()
+    expected[rows, columns] = np.nan
+    content = titles + lines("{:.6f},{},{}", T, *expected.T).replace("nan", cell)
+    np.testing.assert_array_equal(read(content).samples, expected)
 
 
 def test_a_last_line_that_was_cut_and_a_total_are_left_out(read):
@@ -369,6 +407,9 @@ def test_a_row_can_be_longer_than_the_limit_of_a_line(read):
         (",".join(f"c{i}" for i in range(5000)) + "\n" + wrap(np.arange(15_000), [5000]), "limit of 4096"),
         ("words\n" * 10_100 + BODY, "10000 lines"),
         (TITLES + BODY.replace(".", ","), "semicolons"),
+        (lines("{:04X}", X), "hexadecimal"),
+        (wrap(X, [1, 1, 1, 5]), "layout=wrapped"),
+        (TITLES + lines("{}", BODY.split()[::-1]), "backwards"),
         ("time,ecg\n" + lines("{},{}", np.arange(len(X)) * 40, X), "no ECG rate.*--fs"),
     ],
     ids=lambda value: repr(value[:12]),

@@ -8,13 +8,14 @@ from typing import Literal
 from rtecg.core.errors import InputError
 from rtecg.core.options import option
 from rtecg.core.stream import Array, StreamInfo
+from rtecg.engine.source import Chunk
 from rtecg.sources.files import names
 from rtecg.sources.files.base import open_bytes
 from rtecg.sources.files.table import Column, TableSource
 from rtecg.sources.files.text import parse
 from rtecg.sources.files.text.decode import MAX_LINE, text_blocks, too_long
 from rtecg.sources.files.text.header import Header, read_header
-from rtecg.sources.files.text.layout import MAX_HEADER_LINES, Layout, find_layout
+from rtecg.sources.files.text.layout import MAX_HEADER_LINES, NUMBER_FIRST, Layout, find_layout
 
 _HEAD_CHARACTERS = 4 << 20
 _SIDE_LINES = 30
@@ -47,15 +48,24 @@ class TextFile(TableSource):
                 raise too_long() from None
             raise
         self._faults = parse.Faults()
-        if (numbers := sum(bool(re.match(r"""[\s"']*-?\d""", line)) for line in lines[: layout.first])) > 3:
+        if (numbers := sum(bool(NUMBER_FIRST.match(line)) for line in lines[: layout.first])) > 3:
             self._warn(
                 f"{numbers} lines with numbers do not fit the table that starts on line {layout.first + 1}"
             )
+        if layout.shape == "wrapped":  # a row can start with its title
+            title, _, rest = lines[layout.first].partition(layout.dialect.separator)
+            if (
+                re.fullmatch(r"\W?[^\W\d](?!.* -?\d)[^=:]*", title)
+                and layout.dialect.value(title) is None
+                and "=" not in rest
+            ):
+                lines[layout.first : layout.first + 1] = title, rest
+                layout.first += 1
         body = chain(["\n".join(lines[layout.first :])], blocks)
         header, rows = self._parse(layout, lines, body)
         kind = header.kind + {"wrapped": " in a row", "rows": " in rows"}.get(layout.shape, "")
         kind += " with decimal commas" * (layout.dialect.decimal == ",")
-        return self._open_table(kind, header.columns, self._reporting(rows), header.fs)
+        return self._open_table(kind, header.columns, rows, header.fs)
 
     def _parse(self, layout: Layout, lines: list[str], body: Iterator[str]) -> tuple[Header, Iterator[Array]]:
         above, separator = lines[: layout.first], layout.dialect.separator
@@ -98,8 +108,8 @@ class TextFile(TableSource):
         header.columns = [*(header.columns[i] for i in used), Column(role="lead_off")]
         return header, table.rows(body)
 
-    def _reporting(self, blocks: Iterator[Array]) -> Iterator[Array]:
-        yield from blocks
+    def _chunks(self) -> Iterator[Chunk]:
+        yield from super()._chunks()
         self._report()
 
     def _report(self) -> None:

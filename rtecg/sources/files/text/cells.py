@@ -36,12 +36,12 @@ _CLOCK = re.compile(
 _DATE = re.compile(r"\d{1,4}([-/])\w{1,3}\1\d{1,4}|\d\d?\.\d\d?\.\d{4}")
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '\u2019]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}'\u2019]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
         r"(?:[eEdD][+-]?\d+)?"
     )
     for mark, other in (".,", ",.")
 }
-_GROUPING = {mark: str.maketrans(f"{mark}dD", ".ee", f"{other} '\u2019") for mark, other in (".,", ",.")}
+_GROUPING = {mark: str.maketrans(f"{mark}dD", ".ee", f"{other}'\u2019") for mark, other in (".,", ",.")}
 
 
 def tidy(line: str, separator: str) -> str:
@@ -55,6 +55,11 @@ def tidy(line: str, separator: str) -> str:
     if "\\n" in line and (printed := _PYTHON_BYTES.fullmatch(line.strip())):
         return printed[1]
     return line.partition(" //")[0].partition(" # ")[0]
+
+
+def unlogged(line: str) -> str:
+    """What the device itself sent."""
+    return tidy(line, "\n").rpartition("\n")[2]
 
 
 def is_logged(line: str) -> bool:
@@ -78,6 +83,7 @@ def split(line: str, separator: str) -> list[str]:
 @lru_cache(_CACHED)
 def plain(cell: str) -> str:
     if not cell.isascii():
+        cell = re.sub(r"(?<=\d)[\xa0\u2009\u202f](?=\d{3})", "'", cell)  # a space between thousands
         cell = re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", unicodedata.normalize("NFKC", cell))
     if negative := _NEGATIVE.fullmatch(cell.strip(" \t'\"")):
         return f"-{negative[1] or negative[2]}"
@@ -150,11 +156,11 @@ class Dialect:
 def find_separator(lines: Sequence[str]) -> str:
     """The one that leaves the most cells readable. For a single column it is one that does not occur."""
 
-    lines = lines[:: len(lines) // 40 + 1]
+    lines = [unlogged(line) for line in lines[-50:]]
 
     def score(separator: str) -> float:
-        rows = [split(tidy(line, separator), separator)[:200] for line in lines]
-        if sum(separator in tidy(line, separator).strip(" ") for line in lines) < 0.3 * len(lines):
+        rows = [split(line, separator)[:200] for line in lines]
+        if sum(separator in line.strip(" ") for line in lines) < 0.1 * len(lines):
             return 0
         return readable([cell for row in rows for cell in row])
 

@@ -9,7 +9,7 @@ from rtecg.core import units
 from rtecg.core.errors import InputError
 from rtecg.sources.files import names
 from rtecg.sources.files.table import Column
-from rtecg.sources.files.text.cells import SEPARATORS, is_missing, measure, split
+from rtecg.sources.files.text.cells import SEPARATORS, is_logged, is_missing, measure, split, unlogged
 
 _GLUE = r"""[\s:=,;"'|]*"""
 _STATED = rf"""(?:\s*[(\[](?P<before>[^()\[\]]{{1,12}})[)\]]|[ _](?P<suffix>k?hz|[mu]?s))?
@@ -31,6 +31,7 @@ _UNIT = re.compile(
     rf"{_GLUE}(?:CH\d:)?([^\s,;\"]+)"
 )
 _LABELS = re.compile(r"(?i)^\W*(?:labels?|leads?|channel ?titles?|columns?)\s*[:=,;\t]+\s*(.+)")
+ROW_COUNTS = re.compile(r"\t([1-9]\d\d+)(\t\1)*\t?")  # BIOPAC writes these under the titles
 _COMMENT = re.compile(r"^\s*(#+|%+|//)\s*")
 _RULE = re.compile(r"[\s,;|]*(```.*|[-=*_]{3}[-=*_\s,;|:+]*)?")
 
@@ -56,8 +57,15 @@ def _title_row(line: str, separator: str, width: int) -> list[str] | None:
     """The cells of a line if it can stand over `width` columns."""
     if _RATE.search(line) or _UNIT.match(line) or _LABELS.match(line.split(separator)[0] + " "):
         return None
+    if is_logged(line):
+        sent = _title_row(unlogged(line), separator, width - 1) or []
+        return ["", *sent] if any(map(_telling, sent)) else None
     own = titles(line, separator)
-    if own and (measure(own[0], ".") or re.search(r"(?<!\S)-?(\d{3}|\d+[.,]\d)[\d.,]*$", own[0])):
+    if own and (
+        own[0].endswith("=")
+        or measure(own[0], ".")
+        or re.search(r"(?<!\S)-?(\d{3}|\d+[.,]\d)[\d.,]*$", own[0])
+    ):
         return None
     others = (titles(line, other) for other in SEPARATORS) if width > 1 else ()
     spaced = re.split(r"\s{2,}", _COMMENT.sub("", line).strip())
@@ -96,7 +104,7 @@ def _period(cell: str) -> float | None:
 
 def read_header(lines: Sequence[str], separator: str, width: int, counted_first: bool = False) -> Header:
     """`counted_first` says that the first column counts the rows, in which case it may lack a title."""
-    lines = [line[:100_000] for line in lines if not _RULE.fullmatch(line)]
+    lines = [line[:100_000] for line in lines if not (_RULE.fullmatch(line) or ROW_COUNTS.fullmatch(line))]
     if any("OpenSignals" in line for line in lines[:2]):
         return _opensignals(lines, width)
     header = Header([Column() for _ in range(width)], _stated_rate(lines))

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from statistics import mode
 
 import numpy as np
@@ -23,8 +23,9 @@ from rtecg.sources.files.text.cells import (
     measure,
     split,
     tidy,
+    unlogged,
 )
-from rtecg.sources.files.text.header import titles
+from rtecg.sources.files.text.header import ROW_COUNTS, titles
 from rtecg.sources.files.timeline import runs_like_time
 
 MAX_HEADER_LINES = 10_000
@@ -32,6 +33,8 @@ PAIR = re.compile(
     r"([^\W\d][\w ()\[\]/.+-]{0,40}?)\s*[:=]\s*([+-]?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?|(?i:nan))(?![:\d])"
 )
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 20_000
+NUMBER_FIRST = re.compile(r"""[\s"']*-?\d""")
+_HOLE = re.compile(r"(?i)[,;\t] *(?=[,;\t]|$)|\bnan\b")
 _LONG_ROW, _FEW_ROWS = 64, 16
 
 
@@ -56,6 +59,9 @@ def find_layout(lines: Sequence[str], whole: bool, shape: str | None, decimal: s
     sample = _sample(lines)
     if not sample:
         raise InputError("it holds no samples: no line has numbers; record or export it again")
+    codes = [line for line in sample if re.fullmatch(r"(?i)\s*(0x[\da-f]+|[\de]*[a-df][\da-f]*),?\s*", line)]
+    if len(codes) > 0.1 * len(sample) + 1:
+        raise InputError(f"values such as {codes[0]!r:.20} are hexadecimal; save them as decimal numbers")
     if pairs := _find_pairs(lines, sample):
         return pairs
     separator = find_separator(sample)
@@ -90,19 +96,23 @@ def find_layout(lines: Sequence[str], whole: bool, shape: str | None, decimal: s
     if not layout.numeric:
         raise InputError("it holds no samples: none of its columns has numbers; check the file")
     layout.first = _first_row(lines, layout)
-    layout.counted_first = (
-        (np.diff(np.array([dialect.value(row[0]) for row in rows], float)) == 1).all().item()
-    )
+    starts = [dialect.value(row[0]) or 0 for row in rows]
+    layout.counted_first = all(b - a == 1 for a, b in pairwise(starts))
     return layout
+
+
+def _may_be_data(line: str) -> bool:
+    return bool(re.search(r"\d", line)) and not is_comment(line) and not line.rstrip().endswith(LEAD_OFF)
 
 
 def _sample(lines: Sequence[str]) -> list[str]:
     """Lines that are likely to be data, because they are the last that have digits."""
-    backwards = (line for line in reversed(lines) if re.search(r"\d", line) and not is_comment(line))
+    backwards = (line for line in reversed(lines) if _may_be_data(line))
     likely = list(islice(backwards, 2 * _SAMPLE_LINES))[::-1]
     if len(likely) < 2 * _SAMPLE_LINES:  # the header is among them
         worded = [len(re.findall(r"[^\W\d_eE]", line[:200])) > 2 for line in likely]
         likely = likely if all(worded[len(worded) // 2 :]) else likely[worded.index(False) :]
+    likely = _fullest(likely, lines)
     sample, size = [], 0
     for line in reversed(likely[-_SAMPLE_LINES:]):
         sample.append(line)
@@ -111,11 +121,29 @@ def _sample(lines: Sequence[str]) -> list[str]:
     return sample[::-1]
 
 
+def _fullest(likely: list[str], lines: Sequence[str]) -> list[str]:
+    """If those lines fall in a gap, others of the same form that have fewer empty cells."""
+
+    def form(line: str) -> tuple[list[int], int]:
+        return [line.count(mark) for mark in ",;\t"], len(_HOLE.findall(line))
+
+    marks, holes = form(likely[len(likely) // 2]) if likely else ([], 0)
+    if not holes or len(likely[-1]) > _SAMPLE_CHARACTERS:
+        return likely
+    spread = [*lines[:_SAMPLE_LINES], *lines[_SAMPLE_LINES :: len(lines) // 1000 + 1]]
+    alike = [
+        (own[1], line) for line in spread if NUMBER_FIRST.match(line) and (own := form(line))[0] == marks
+    ]
+    fewest = min((count for count, _ in alike), default=holes)
+    fuller = [line for count, line in alike if count == fewest]
+    return fuller if fewest < holes and len(fuller) > 2 else likely
+
+
 def _find_pairs(lines: Sequence[str], sample: Sequence[str]) -> Layout | None:
     """Lines such as `ecg:512,bpm:72`, which is how serial plotters want them."""
 
     def pairs(line: str) -> list[tuple[str, str]]:
-        rest = tidy(line[:5000], "\n").rpartition("\n")[2]
+        rest = unlogged(line[:5000])
         return PAIR.findall(rest) if re.match(r"\W*[^\W\d]", rest) else []
 
     found = [pairs(line) for line in sample]
@@ -129,10 +157,10 @@ def _find_pairs(lines: Sequence[str], sample: Sequence[str]) -> Layout | None:
     first = next(i for i, line in enumerate(lines) if any(label.strip() in usual for label, _ in pairs(line)))
     ordered = (label.strip() for line in [*lines[first : first + 100], *sample] for label, _ in pairs(line))
     labels = [label for label in dict.fromkeys(ordered) if label in usual]
-    while first and tidy(lines[first - 1], "\n").rpartition("\n")[2].strip() == LEAD_OFF:
+    while first and unlogged(lines[first - 1]).strip() == LEAD_OFF:
         first -= 1
     numeric = dict.fromkeys(range(len(labels)), "")
-    if "\n" in tidy(sample[-1], "\n"):
+    if is_logged(sample[-1]):
         numeric[len(labels)] = "clock"
     return Layout("pairs", Dialect("\n", "."), first, len(numeric), numeric, set(), labels)
 
@@ -187,7 +215,13 @@ def _find_shape(rows: Sequence[Sequence[str]], lengths: Sequence[int], dialect: 
             f"each of its {len(rows)} long lines can be a channel, or a piece of one signal; "
             "add ,layout=rows or ,layout=wrapped to the path"
         )
-    if width == 1 and even > 0.6:
+    if width == 1 and even > 0.5:
+        if sum(
+            all(dialect.value(cell) is not None for cell in row) for row in rows if len(row) > 1
+        ) > 0.1 * len(rows):
+            raise InputError(
+                "some lines have one number and some more; for one signal, add ,layout=wrapped to the path"
+            )
         return "columns"
     if even < 0.8:
         return "wrapped"
@@ -264,7 +298,10 @@ def _first_row(lines: Sequence[str], layout: Layout) -> int:
         or (at > 1 and fit(lines[filled[at - 2]]) == 2 and not _titled(lines[filled[at - 1]], layout))
     ):
         at -= 1
-    return filled[at] + _numbered_titles(dialect.cells(lines[filled[at]]), layout.width)
+    return filled[at] + (
+        bool(ROW_COUNTS.fullmatch(lines[filled[at]]))
+        or _numbered_titles(dialect.cells(lines[filled[at]]), layout.width)
+    )
 
 
 def _titled(line: str, layout: Layout) -> bool:

@@ -9,12 +9,13 @@ import numpy as np
 
 from rtecg.core.errors import InputError
 from rtecg.core.stream import Array
-from rtecg.sources.files.text.cells import LEAD_OFF, Dialect, clock, is_logged, measure, tidy
+from rtecg.sources.files.text.cells import LEAD_OFF, Dialect, clock, is_logged, measure, tidy, unlogged
 from rtecg.sources.files.text.decode import MAX_LINE, too_long
 from rtecg.sources.files.text.layout import PAIR, Layout, is_comment
 
 MAX_ROWS_CHARACTERS = 256 << 20  # channels that are written as rows must be held whole
 _FEW_LINES = 200
+_SUMMARY = re.compile(r"(?i)\W*((grand )?total|sum|mean|average)\W*")
 
 
 class Faults:
@@ -156,6 +157,9 @@ class Table:
                 *(value if i < len(cells) - 1 else nan for i, value in zip(self._used, values, strict=True)),
                 1,
             ]
+        if cells and _SUMMARY.fullmatch(cells[0]):
+            self._faults.add(_SKIPPED, number, line)
+            return None
         if None in values:
             logged = is_logged(line)
             known = [value is not None and value == value for value in values[logged:]]
@@ -265,7 +269,7 @@ def _values(line: str, number: int, dialect: Dialect, faults: Faults) -> list[fl
     if is_comment(line):
         return []
     cells = dialect.cells(
-        re.sub(r"^.*=\s*[\[{]|[\]}]\s*;?\s*$|^\s*[\[{]", "", line)
+        re.sub(r"^.*=\s*[\[{]|[\]}]\s*;?\s*$|^\s*[\[{]", "", unlogged(line))
     )  # an array in source code
     if cells and not cells[0].strip():
         del cells[0]

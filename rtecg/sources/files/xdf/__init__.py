@@ -14,6 +14,7 @@ from rtecg.core.errors import InputError
 from rtecg.core.events import Contact, Event, Gap, Marker, from_dict, stamp
 from rtecg.core.options import option
 from rtecg.core.stream import Array, StreamInfo
+from rtecg.core.units import POWERS_OF_TEN
 from rtecg.engine.feed import CHUNK_VALUES
 from rtecg.engine.source import Chunk
 from rtecg.sources.files.base import SAME_RATE, FileSource, Signal, check_width, number, open_bytes
@@ -201,7 +202,8 @@ def _signals(stream: Stream) -> list[Signal]:
     signals = [Signal(label, "counts" if whole else "a.u.") for label in labels]
     for signal, channel in zip(signals, stream.info.iterfind("desc/channels/channel"), strict=False):
         signal.label = channel.findtext("label") or channel.findtext("name") or signal.label
-        signal.unit = channel.findtext("unit") or signal.unit
+        unit = channel.findtext("unit", "").strip()
+        signal.unit = POWERS_OF_TEN.get(unit, unit) or signal.unit
         if not _role(stream):
             signal.lead = not re.match("(?i)acc|gyr|stim|trig|mark|count|time", channel.findtext("type", ""))
         with suppress(ValueError):
