@@ -85,7 +85,7 @@ def _share_out(plan: Any, lines: Array, fs: float) -> None:
             models = SLOPED
         for lower in reversed(np.flatnonzero(plan["models"][:h])):
             apart = abs(abs(line) - abs(lines[lower]))
-            if h >= 5 and apart < _CROWDED_HZ:
+            if h >= 5 and apart < _CROWDED_HZ and (lower == 0 or h != 6):  # the seventh is often strong
                 models = 0
             elif apart < _RIVALS_HZ:
                 plan["rival"][h], plan["mirror"][h] = lower, np.sign(line * lines[lower])

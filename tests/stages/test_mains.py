@@ -41,10 +41,19 @@ def test_it_finds_and_removes_hum_at_any_rate(fs, hz):
     assert np.diff([event.t for event in events]) == pytest.approx(1, abs=0.25)
 
 
-@pytest.mark.parametrize(("fs", "hz"), [(2000, 50.1), (1000, 59.9), (256, 50.2)])
-def test_even_and_high_harmonics_go_too(fs, hz):
+@pytest.mark.parametrize(
+    ("fs", "hz", "harmonics"),
+    [
+        (2000, 50.1, (0.4, 0.2, 0.1, 0.1, 0.05, 0.05, 0.05)),
+        (1000, 59.9, (0.4, 0.2, 0.1, 0.1, 0.05, 0.05, 0.05)),
+        (500, 50.3, (0.4, 0.2, 0.1, 0.1, 0, 0.05)),
+        (500, 50.02, (0.1, 0.2, 0.1, 0.1, 0, 0.05)),
+        (256, 50.2, (0.4, 0.2, 0.1)),
+        (250, 60.1, (0.1, 0.2, 0, 0.1)),
+    ],
+)
+def test_even_high_and_folded_harmonics_go_too(fs, hz, harmonics):
     clean = ecg(20, fs)
-    harmonics = (0.4, 0.2, 0.1, 0.1, 0.05, 0.05, 0.05) if fs > 256 else (0.4, 0.2)
     error, _ = cancelled(clean, hum(len(clean), hz, fs=fs, harmonics=harmonics), fs)
     assert uv(error[10 * fs :]) < 5
 
