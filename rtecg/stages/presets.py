@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from rtecg.core.errors import warn
-from rtecg.stages import STAGES
 
 _ANALYSIS = ("quality", "mains", "beats", "rate", "hrv", "alarms")
 _HIGHEST_CORNER = 0.45  # of the rate
@@ -22,7 +21,7 @@ class Preset:
         if self.band is None:
             return []
         low, high = self.band
-        specs = [spec for spec in _ANALYSIS if spec.partition(":")[0] in STAGES]
+        specs = list(_ANALYSIS)
         if fs < LOWEST_FS_FOR_MAINS:
             warn(f"hum is not removed below {LOWEST_FS_FOR_MAINS:g} Hz, and the sample rate is {fs:g} Hz")
             specs.remove("mains")
