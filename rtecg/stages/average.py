@@ -38,7 +38,10 @@ class Average(Stage):
     @property
     def beat(self) -> Samples | None:
         """The average, or None before the first beat. NaN where no beat had a sample to give."""
-        return self._shapes[0].mean() if self._shapes else None
+        if not self._shapes:
+            return None
+        shape = self._shapes[0]
+        return self._cutter.centred(shape.mean(), min(shape.judges))
 
     @property
     def count(self) -> int:
@@ -124,11 +127,11 @@ class Average(Stage):
             if not judges:  # flat, or part of the QRS is missing
                 return None
             candidates = cutter.candidates(strip, judges)
-            shape = Shape(judges, candidates[position], self.beats)
+            shape = Shape(judges, candidates[cutter.unmoved], self.beats)
             shapes = (*shapes[: _SHAPES - 1], shape)
         for each in shapes:
             each.votes *= _VOTE_DECAY
-        first_row = peak + cutter.shift(position) - cutter.before
-        shape.add(cutter.cut(strip, position), candidates[position], first_row)
+        first_row = peak + round(cutter.shift(position)) - cutter.before
+        shape.add(cutter.cut(strip, position), candidates[round(position)], first_row)
         self._shapes = tuple(sorted(shapes, key=_BY_VOTES, reverse=True))
         return shape

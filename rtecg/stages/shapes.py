@@ -18,6 +18,23 @@ _JUDGES = 3
 Judges = dict[int, float]  # the channels that beats are compared on, and a scale that makes them equals
 
 
+def _summit(values: Array) -> float:
+    """Where the highest value lies, between samples too."""
+    top = int(values.argmax())
+    if not 0 < top < len(values) - 1:
+        return top
+    below, at, above = values[top - 1 : top + 2]
+    return top + float(0.5 * (below - above) / (below - 2 * at + above))
+
+
+def _rows_from(x: Samples, first: float, count: int) -> Samples:
+    """`count` rows from a fractional one on, by cubic interpolation. Beyond its ends `x` is held."""
+    whole, f = divmod(first, 1)
+    rows = int(whole) + np.arange(count)
+    a, b, c, d = (x.take(rows + k, axis=0, mode="clip") for k in (-1, 0, 1, 2))
+    return np.asarray(b + f / 2 * (c - a + f * (2 * a - 5 * b + 4 * c - d + f * (3 * (b - c) + d - a))))
+
+
 class Cutter:
     """Cuts beats out of strips that reach `lead` rows before R and `tail` rows from it on."""
 
@@ -58,13 +75,19 @@ class Cutter:
         views = sliding_window_view((sums[length:] - sums[:-length])[:: self._step], len(self._trend))
         return np.asarray(views - views @ self._trend @ self._trend.T)
 
-    def shift(self, position: int) -> int:
+    def shift(self, position: float) -> float:
         return (position - self._reach) * self._step
 
-    def cut(self, strip: Samples, position: int) -> Samples:
-        """The beat at one of the trial positions, each channel less its median."""
-        peak = self.lead + self.shift(position)
-        beat = strip[peak - self.before : peak + self.after].copy()
+    def centred(self, beat: Samples, channel: int) -> Samples:
+        """An average with its peak moved onto the row of R. The beat that it grew from may have been off."""
+        first = max(self.before - self._reach * self._step // 2, 0)
+        near = np.nan_to_num(np.abs(beat[first : 2 * self.before - first + 1, channel]))
+        peak = _summit(near)
+        return _rows_from(beat, first + peak - self.before, len(beat)) if 0 < peak < len(near) - 1 else beat
+
+    def cut(self, strip: Samples, position: float) -> Samples:
+        """The beat at a position, each channel less its median."""
+        beat = _rows_from(strip, self.lead + self.shift(position) - self.before, self.before + self.after)
         for column in beat.T:
             if (present := column[~np.isnan(column)]).size:
                 column -= np.median(present)
@@ -81,13 +104,13 @@ class Shape:
         self.last_row = 0  # the stream's row of the first row of the newest beat
         self._template = template
 
-    def match(self, candidates: Array) -> int | None:
+    def match(self, candidates: Array) -> float | None:
         """The position at which a beat lines up with this shape, if it is of this shape."""
         products = candidates @ self._template
         best = int(products.argmax())
         mine, theirs = np.linalg.norm(self._template), np.linalg.norm(candidates[best])
         alike = products[best] > _LEAST_CORRELATION * mine * theirs
-        return best if alike and mine / _MOST_GROWTH < theirs < mine * _MOST_GROWTH else None
+        return _summit(products) if alike and mine / _MOST_GROWTH < theirs < mine * _MOST_GROWTH else None
 
     def add(self, beat: Samples, qrs: Array, first_row: int) -> None:
         self.beats.append(beat)

@@ -40,7 +40,7 @@ def test_it_is_the_beat_with_r_where_it_says(fs):
 def test_it_lines_up_beats_whose_marks_jitter():
     x, times = synth("", 20), true_beats("", 20)
     jitter = np.r_[0, 0, np.random.default_rng(0).uniform(-0.02, 0.02, len(times) - 2)]
-    np.testing.assert_allclose(averaged(x, times + jitter).beat, averaged(x, times).beat, atol=1e-9)
+    np.testing.assert_allclose(averaged(x, times + jitter).beat, averaged(x, times).beat, atol=1e-3)
 
 
 def test_cuts_and_late_beats_change_nothing():
@@ -62,7 +62,7 @@ def test_16_beats_cut_real_muscle_noise_by_10_db(data, rms):
         return pipeline["average"].beat
 
     noises = [noise * rms / noise.std() for noise in muscle]
-    assert np.median([decibels(n, average_of(clean + n) - average_of(clean)) for n in noises]) > 10
+    assert np.median([decibels(n, average_of(clean + n) - average_of(clean)) for n in noises]) > 12
 
 
 @pytest.mark.parametrize("share", [0.1, 0.4])
