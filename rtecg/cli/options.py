@@ -83,7 +83,11 @@ source_options = _stack(
 )
 
 stage_options = _stack(
-    click.option("--preset", metavar="NAME", help="A preset from 'rtecg list'.  [default: monitor]"),
+    click.option(
+        "--preset",
+        metavar="NAME",
+        help="From 'rtecg list'; add :neonate or :rodent for those hearts.  [default: monitor]",
+    ),
     click.option("--stage", multiple=True, metavar="SPEC", help="A stage, in place of a preset; repeatable."),
 )
 

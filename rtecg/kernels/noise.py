@@ -64,13 +64,11 @@ def _lurched(s: Any, block: int) -> bool:
     for i in range(min(block + 1, 16)):
         low, high = min(low, s.levels[i]), max(high, s.levels[i])
     far = _LURCH_MV / s.millivolts if s.millivolts else 3 * s.usual
-    lurched = high - low > max(far, 2 * s.usual_swing) and s.usual > 0
-    s.usual_swing = (
-        min(max(high - low, 0.97 * s.usual_swing), 1.01 * s.usual_swing + 0.004 * far)
-        if s.usual
-        else high - low
-    )
-    s.usual_swing = flushed(s.usual_swing)
+    if block < 20 or not s.usual:  # what is usual is not known yet
+        s.usual_swing = high - low
+        return False
+    lurched = high - low > max(far, 2 * s.usual_swing)
+    s.usual_swing = flushed(min(max(high - low, 0.97 * s.usual_swing), 1.01 * s.usual_swing + 0.004 * far))
     return lurched
 
 

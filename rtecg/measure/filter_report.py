@@ -17,7 +17,7 @@ from rtecg.stages.canceller import Canceller
 from rtecg.stages.fixed import Fixed
 from rtecg.stages.iir import Biquads
 from rtecg.stages.pipeline import parse_stages
-from rtecg.stages.presets import PRESETS
+from rtecg.stages.presets import preset_specs
 from rtecg.stages.remez import Equiripple
 
 _QRS_HZ = 10.0  # where a QRS has most of its energy
@@ -36,7 +36,7 @@ class FilterReport:
         fs = StreamInfo.of(fs).fs
         found: list[tuple[Stage, Design]] = []
         for item in parse_stages(specs):
-            stages = [item] if isinstance(item, Stage) else list(map(stage, PRESETS[item].specs(fs)))
+            stages = [item] if isinstance(item, Stage) else list(map(stage, preset_specs(item, fs)))
             designs = [(each, _design(each, fs)) for each in stages]
             found += [(each, design) for each, design in designs if design]
             if others := ", ".join(each.spec for each, design in designs if not design):

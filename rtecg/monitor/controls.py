@@ -30,10 +30,11 @@ class Controls:
             sink, path, first = held
             seconds = int((session.statistics.samples - first) / session.feed.info.fs)
             recording = {"file": path.name, "seconds": seconds, "failed": session.has_failed(sink)}
+        preset = (session.preset or "").partition(":")[0] or None
         return {
             "limits": alarms and [alarms.low, alarms.high],
-            "preset": session.preset,
-            "presets": _SWITCHABLE if session.preset in _SWITCHABLE else [],
+            "preset": preset,
+            "presets": _SWITCHABLE if preset in _SWITCHABLE else [],
             "stages": [stage.spec for stage in session.pipeline.stages],
             "band": self._band(),
             "recording": recording,
@@ -49,11 +50,12 @@ class Controls:
         return f"Limits {low:g} to {high:g} bpm"
 
     def restyle(self, preset: str) -> str:
-        if self._session.preset not in _SWITCHABLE:
+        current, colon, heart = (self._session.preset or "").partition(":")
+        if current not in _SWITCHABLE:
             raise InputError("the stages of this bed are fixed; start with --preset to be able to change")
         if preset not in _SWITCHABLE:
             raise unknown("preset with alarms:", preset, _SWITCHABLE)
-        self._session.restyle(preset)
+        self._session.restyle(preset + colon + heart)
         self._session.mark(f"preset {preset}")  # a recording must show where its band changes
         return f"Preset {preset}"
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from rtecg.core.errors import InputError, RunError, unknown
 from rtecg.core.events import Event, Gap
+from rtecg.core.hearts import HEARTS
 from rtecg.core.spec import Spec
 from rtecg.core.stream import Block, Samples, StreamInfo
 from rtecg.kernels.admit import LARGEST, admit
@@ -16,7 +17,7 @@ from rtecg.stages.base import BY_DECISION, Flow, Stage, Timebase
 from rtecg.stages.gaps import GapTracker
 from rtecg.stages.iir import Biquads
 from rtecg.stages.notes import Note
-from rtecg.stages.presets import PRESETS
+from rtecg.stages.presets import PRESETS, preset_specs
 
 Stages = str | Stage | Iterable[str | Stage]
 
@@ -58,7 +59,7 @@ class Pipeline:
         info, timebase = self.input, Timebase(self.input.fs)
         stages: list[Stage] = []
         for item in sorted(items, key=lambda item: not (isinstance(item, Stage) and item.wants_raw)):
-            for each in [item] if isinstance(item, Stage) else map(stage, PRESETS[item].specs(info.fs)):
+            for each in [item] if isinstance(item, Stage) else map(stage, preset_specs(item, info.fs)):
                 each.timebase, each.upstream = timebase, tuple(stages)
                 info, fs_in = each.setup(info), info.fs
                 each._width_out = info.width
@@ -198,11 +199,14 @@ def _parse(item: object) -> Stage | str:
         return item
     if not isinstance(item, str):
         raise InputError(f"{item!r} is no stage; give a preset, a spec such as 'lowpass:40', or a Stage")
-    name = Spec.parse(item).name
-    if name in PRESETS:
-        if item.strip() != name:
-            raise InputError(f"the preset {name!r} takes no options; list its stages instead")
-        return name
+    spec = Spec.parse(item)
+    if (name := spec.name) in PRESETS:
+        if spec.options or spec.value not in (None, *HEARTS):
+            hearts = ", ".join(HEARTS)
+            raise InputError(
+                f"the preset {name!r} takes no options, only a heart ({hearts}); or list its stages"
+            )
+        return f"{name}:{spec.value}" if spec.value else name
     if name not in STAGES:
         raise unknown("stage or preset", name, [*STAGES.names(), *PRESETS])
     return stage(item)

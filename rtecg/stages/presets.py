@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from rtecg.core.errors import warn
+from rtecg.core.hearts import HEARTS
 
-_ANALYSIS = ("quality", "mains", "beats", "rate", "hrv", "alarms")
 _HIGHEST_CORNER = 0.45  # of the rate
 LOWEST_FS_FOR_MAINS = 125.0
 
@@ -16,12 +16,13 @@ class Preset:
     highpass_order: int = 2
     lowpass_order: int = 2
 
-    def specs(self, fs: float) -> list[str]:
+    def specs(self, fs: float, profile: str = "adult") -> list[str]:
         """Analysis stands before the display filters, so the rate does not depend on how the trace looks."""
         if self.band is None:
             return []
-        low, high = self.band
-        specs = list(_ANALYSIS)
+        low, high = self.band[0], self.band[1] * HEARTS[profile].speed
+        suffix = "" if profile == "adult" else f":{profile}"
+        specs = [f"quality{suffix}", "mains", f"beats{suffix}", "rate", "hrv", "alarms"]
         if fs < LOWEST_FS_FOR_MAINS:
             warn(f"hum is not removed below {LOWEST_FS_FOR_MAINS:g} Hz, and the sample rate is {fs:g} Hz")
             specs.remove("mains")
@@ -38,10 +39,18 @@ class Preset:
 
 PRESETS = {
     "raw": Preset("The signal as it came, with no analysis."),
-    "monitor": Preset("Hum removed, beats and rate, 0.5-40 Hz. The default.", (0.5, 40)),
+    "monitor": Preset(
+        "Hum removed; quality, beats, rate, HRV and alarms; 0.5-40 Hz. The default.", (0.5, 40)
+    ),
     # A second-order high-pass would leave 131 uV after the 3 mV, 100 ms test pulse; 100 are allowed.
     "diagnostic": Preset(
         "As monitor, but 0.05-150 Hz, which keeps the ST level.", (0.05, 150), highpass_order=1
     ),
     "exercise": Preset("As monitor, but 1-25 Hz, against motion and muscle noise. It distorts ST.", (1, 25)),
 }
+
+
+def preset_specs(preset: str, fs: float) -> list[str]:
+    """The stages of `NAME` or `NAME:PROFILE`."""
+    name, _, profile = preset.partition(":")
+    return PRESETS[name].specs(fs, profile or "adult")

@@ -187,7 +187,7 @@ def test_other_channels_are_ignored():
 )
 def test_profiles(profile, speed, bpm):
     options, fs = f"bpm={bpm / speed},amplitude=0.4,noise=0.005", 2000
-    events = through([f"beats:{profile}", "rate", "alarms"], synth(options, 10 * speed, fs / speed), fs)[1]
+    events = through(f"monitor:{profile}", synth(options, 10 * speed, fs / speed), fs)[1]
     assert_beats([e.t for e in of_kind("beat", events)], true_beats(options, 10 * speed) / speed)
     assert of_kind("rate", events)[-1].bpm == pytest.approx(bpm, rel=0.02)
     assert not of_kind("alarm", events)

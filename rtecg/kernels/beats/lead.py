@@ -32,8 +32,8 @@ _APART = 6  # a candidate is the strongest tick within this many on each side
 _REFRACTORY = 9  # the networks know the real limit; this one allows 830 bpm, so that no rate is halved
 _FAINT = 0.06  # of the smaller beats: weaker peaks are not even looked at
 _SAME_SHAPE = 0.7
-# A wave of under 0.3 mV that is slower than 4.8 mV/s is no beat. That leaves out test pulses of 0.15 mV.
-_SMALL_MV, _SLOW_MV_PER_TICK = 0.3, 0.0384
+# A wave of under 0.3 mV that is slower than 5.5 mV/s is no beat. That leaves out test pulses of 0.15 mV.
+_SMALL_MV, _SLOW_MV_PER_TICK = 0.3, 0.044
 
 
 @inline
