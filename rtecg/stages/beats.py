@@ -13,6 +13,7 @@ from rtecg.core.hearts import HEARTS, Heart, Profile
 from rtecg.core.options import option
 from rtecg.core.stream import Array, Samples, StreamInfo
 from rtecg.kernels import SPAN
+from rtecg.kernels.beats.features import TINY
 from rtecg.kernels.beats.state import BALLOT, FIRST_LOOK, FOUND, LEAD, NEVER, TRACE, VOTE, Detector, Network
 from rtecg.kernels.beats.vote import detect
 from rtecg.kernels.ticks import DELAY, Ticks, input_position
@@ -21,6 +22,7 @@ from rtecg.stages.leads import Leads
 from rtecg.stages.notes import OddShape
 
 MODEL = Path(__file__).with_name("beats.npz")
+_LEAST_MV, _LEAST_COUNTS = 0.01, 1.5
 
 
 @cache
@@ -34,6 +36,7 @@ def detector_state(
 ) -> Detector:
     leads, ballot = np.zeros(len(millivolts), LEAD), np.zeros(1, BALLOT)
     leads["millivolts"] = np.nan_to_num(millivolts)
+    leads["least"] = np.nan_to_num(_LEAST_MV / millivolts) + TINY
     leads["last_at"] = leads["gap_at"] = leads["long_gap_at"] = ballot["last_at"] = NEVER
     first, second = (
         Network(*(np.ascontiguousarray(weights[f"{look}_{name}"], np.float32) for name in Network._fields))
@@ -56,6 +59,7 @@ class Beats(Stage):
             warn(f"none of the channels {', '.join(info.channels)} is an ECG, so no beats are looked for")
         self._width, self._last = info.width, 0
         self._state = detector_state(leads.ticks, leads.millivolts, HEARTS[self.profile].speed, _fitted())
+        self._state.leads["least"] += [_LEAST_COUNTS * (info.units[c] == "counts") for c in leads.columns]
         self._detect = detect.bind(self._state, 0, False)
         return info
 

@@ -198,3 +198,21 @@ def test_half_an_hour_without_a_beat_ends_in_beats_again():
     events = through("monitor", x, 250)[1]
     assert len(of_kind("beat", events)) == 12
     assert [e.active for e in of_kind("alarm", events) if e.name == "asystole"] == [True, False]
+
+
+@pytest.mark.parametrize("at", np.arange(0, 2, 0.17))
+@pytest.mark.parametrize(("scale", "unit"), [(1, "mV"), (200, "counts")])
+def test_a_smooth_artefact_among_the_first_beats_does_not_blind_it(at, scale, unit):
+    x = synth("bpm=90", 12)[:, 0] + 20 * np.sin(np.pi * np.clip((T[:6000] - at) / 0.15, 0, 1))
+    found, truth = beat_times(scale * x, unit=unit), true_beats("bpm=90", 12)
+    assert_beats(found[found > at + 3.5], truth[truth > at + 3.5])
+
+
+def test_one_bit_of_noise_in_counts_is_no_beat():
+    assert not len(beat_times(512 + (RANDOM.random(len(T)) < 0.05), unit="counts"))
+
+
+@pytest.mark.parametrize("fs", [250, 360, 1000])
+@pytest.mark.parametrize("hz", [50.2, 59.8])
+def test_the_moment_at_which_hum_is_cancelled_is_no_beat(fs, hz):
+    assert not len(beat_times(synth(f"flat,hum=2.5,mains={hz}", 3, fs), fs, stages="monitor"))

@@ -25,7 +25,9 @@ EASY, EASY_SHARE = 5.0, 0.1  # of the looks that were right by this many log-odd
 def looks(e: Episode, weights: dict) -> tuple[np.ndarray, np.ndarray]:
     """The detector's trace, and for each row whether it should have said yes."""
     ticks = ticks_state(e.fs, RATE, [0])
-    state = detector_state(ticks, np.array([float(e.known_gain)]), 1.0, weights, int(40 * len(e.x) / e.fs))
+    state = detector_state(
+        ticks, np.array([1.0 if e.known_gain else np.nan]), 1.0, weights, int(40 * len(e.x) / e.fs)
+    )
     tick, run = make_ticks.bind(ticks), detect.bind(state, 0, False)
     x = np.ascontiguousarray(e.x, float)[:, None]
     for start in range(0, len(x), SPAN):

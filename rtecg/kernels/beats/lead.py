@@ -32,8 +32,12 @@ _APART = 6  # a candidate is the strongest tick within this many on each side
 _REFRACTORY = 9  # the networks know the real limit; this one allows 830 bpm, so that no rate is halved
 _FAINT = 0.06  # of the smaller beats: weaker peaks are not even looked at
 _SAME_SHAPE = 0.7
-# A wave of under 0.3 mV that is slower than 5.5 mV/s is no beat. That leaves out test pulses of 0.15 mV.
-_SMALL_MV, _SLOW_MV_PER_TICK = 0.3, 0.044
+_SILENCE, _PROOF = 270, 300  # ticks: without a beat; and of beats, before their size is believed
+_PLAIN_MV = 2.5  # the most that a remembered beat counts as, after a silence
+# A wave of under 0.28 mV that is slower than 5.2 mV/s is no beat. That leaves out test pulses of 0.15 mV.
+_SMALL_MV, _SLOW_MV_PER_TICK = 0.28, 0.0415
+_SMOOTH = 0.27  # nor is one that small which climbs less than this share of its size in a tick
+_P_SHARE = 0.24  # of the usual beat, where the gain is unknown
 
 
 @inline
@@ -67,21 +71,43 @@ def _stands_out(s: Any, at: int) -> bool:
     for i in range(2, _APART + 1):
         if s.strength[(at - i) & M] >= here or s.strength[(at + i) & M] > here:
             return False
-    if (
-        s.muted
-        or at - s.last_at < _REFRACTORY
-        or here < 1e-9 * (abs(s.wave[at & M]) + largest(s.rough, at - 1, at)) + TINY
-    ):  # rounding error
+    if s.muted or at - s.last_at < _REFRACTORY or here < s.least + 1e-9 * abs(s.wave[at & M]):
         return False
-    return not (s.millivolts and here * s.millivolts < 0.01)
+    # A little of the hum leaks through the low-pass, and much more where the hum begins or ends.
+    before = min(largest(s.rough, at - 12, at - 10), largest(s.rough, at - 9, at - 7))
+    after = min(largest(s.rough, at + 7, at + 9), largest(s.rough, at + 10, at + 12))
+    return here > 0.02 * after + abs(after - before)
+
+
+@inline
+def _too_small(s: Any, speed: float) -> bool:
+    """Fixed limits under the networks: a false beat on a P wave would hide asystole."""
+    smooth = s.steepest < _SMOOTH * s.size
+    if not s.millivolts:
+        return smooth and s.beats > 0 and s.size < _P_SHARE * s.settled
+    millivolts = s.millivolts * math.sqrt(speed)
+    return s.size * millivolts < _SMALL_MV and (smooth or s.steepest * millivolts < _SLOW_MV_PER_TICK)
+
+
+@inline
+def _doubt_sizes(s: Any) -> None:
+    """After a silence: an artefact that was taken for a beat must not make real ones look like P waves."""
+    if s.restarts < 2 and s.last_at - s.first_at < _PROOF:
+        s.restarts, s.beats, s.rr, s.tallest, s.low_level = s.restarts + 1, 0, 0.0, 0.0, 0.0
+        for k in range(TEMPLATES):
+            s.template_weight[k] = 0
+        return
+    believed = min(s.settled, _PLAIN_MV / s.millivolts) if s.millivolts else s.settled
+    shrink = min(believed / s.height, 1.0)
+    s.height, s.level, s.tallest = shrink * s.height, shrink * s.level, min(s.tallest, believed)
+    s.low_level, s.last_strength = min(s.low_level, s.level), min(s.last_strength, s.level)
 
 
 @subroutine
 def _look(d: Detector, s: Any, number: int, second: bool) -> float:
     ballot = d.ballot[0]
     describe(s, number, ballot.now, second, d.speed)
-    millivolts = s.millivolts * math.sqrt(d.speed)
-    if millivolts and s.size * millivolts < _SMALL_MV and s.steepest * millivolts < _SLOW_MV_PER_TICK:
+    if _too_small(s, d.speed):
         return -20.0
     logit = log_odds(d.second if second else d.first, s.features, s.hidden)
     if ballot.traced < len(d.trace):
@@ -98,6 +124,8 @@ def judge(d: Detector, lead: int, new: bool, ending: bool) -> None:
     """Look at the `new` candidate, if there is one, and again at those whose time has come."""
     s, now, sure = d.leads[lead], d.ballot[0].now, False
     if new:
+        if s.beats and now - s.last_at > _SILENCE and s.undecided == s.candidates:
+            _doubt_sizes(s)
         i = s.candidates & Q
         s.at[i] = now - FIRST_LOOK
         s.candidates += 1
@@ -142,7 +170,8 @@ def _accept(d: Detector, lead: int, at: int, logit: float) -> None:
 
     strength, rate = s.strength[at & M], max(1 / (s.beats + 1), 0.15)
     if s.beats == 0:
-        s.level, s.low_level, s.height = strength, strength, s.size
+        s.level, s.low_level, s.height, s.settled, s.first_at = strength, strength, s.size, s.size, at
+    s.settled = min(max(s.size, (0.96 if s.beats > 8 else 0.3) * s.settled), 1.04 * s.settled)
     s.level += rate * (min(strength, 2.5 * s.level) - s.level)  # an artefact must not blind it
     s.height += rate * (min(s.size, 2.5 * s.height) - s.height)
     s.low_level += (0.5 if strength < s.low_level else 0.05) * (

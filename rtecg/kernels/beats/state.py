@@ -21,6 +21,8 @@ REJECTED, PENDING, ACCEPTED = 0, 1, 2
 
 LEAD = record(
     millivolts=float,  # the size of its unit, or 0 if the gain is unknown
+    least=float,  # a weaker peak is within the converter's own noise
+    restarts=int,
     muted=bool,  # the lead is known to be off or on a rail
     wave=(float, RING),
     rough=(float, RING),
@@ -32,12 +34,14 @@ LEAD = record(
     long_gap_at=int,
     # The beats so far.
     beats=int,
+    first_at=int,
     last_at=int,
     last_strength=float,
     last_logit=float,
     level=float,  # the usual strength
     low_level=float,  # that of the smaller beats
     height=float,  # the usual peak-to-peak size
+    settled=float,  # the same, but slow to rise
     tallest=float,  # that of the largest beats, fading over some 10 s
     rr=float,  # the usual interval
     recent_rr=(float, 2),
