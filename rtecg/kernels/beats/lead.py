@@ -97,7 +97,12 @@ def _doubt_sizes(s: Any) -> None:
         for k in range(TEMPLATES):
             s.template_weight[k] = 0
         return
-    believed = min(s.settled, _PLAIN_MV / s.millivolts) if s.millivolts else s.settled
+    _believe(s, min(s.settled, _PLAIN_MV / s.millivolts) if s.millivolts else s.settled)
+
+
+@subroutine
+def _believe(s: Any, believed: float) -> None:
+    """Bring the remembered sizes down to at most this height."""
     shrink = min(believed / s.height, 1.0)
     s.height, s.level, s.tallest = shrink * s.height, shrink * s.level, min(s.tallest, believed)
     s.low_level, s.last_strength = min(s.low_level, s.level), min(s.last_strength, s.level)
@@ -179,6 +184,8 @@ def _accept(d: Detector, lead: int, at: int, logit: float) -> None:
     )
     faded = s.tallest / (1 + min(at - s.last_at, 500) / 1250)
     s.tallest = max(faded, min(s.size, 4 * max(faded, s.height)))
+    if s.beats < 8:
+        _believe(s, 4 * s.settled)
     s.likeness += rate * (s.best_match - s.likeness)
     s.trust += max(rate, 0.25) * (min(logit / 6, 1.0) - s.trust)
     if unbroken:
