@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 _MOST_ROWS, _MOST_VALUES = 2**22, 2**25  # taken of a file, unless a duration asks for more
 _FEWEST_SAMPLES = 64
-_INPUT_LABELS = ("input", "in", "reference", "ref", "stimulus", "stim")
+_INPUT_LABELS = ("input", "in", "reference", "ref", "stimulus", "stim", "vin", "generator", "drive")
 
 
 class Tap(Feed):
@@ -118,7 +118,7 @@ class Capture:
                 f"the capture is too short: {len(valid)} samples ({len(valid) / self.fs:.3g} s); "
                 f"give at least {needed / self.fs:.3g} s"
             )
-        if np.ptp(valid) == 0:
+        if np.ptp(valid) < 1 / LARGEST**2:
             raise InputError(
                 f"{label!r} is flat at {valid[0]:g} {self.info.units[column]}, with no tone or noise; "
                 "check the wiring, and that the amplifier is not clipped at a rail"

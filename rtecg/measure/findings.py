@@ -27,15 +27,15 @@ class Finding:
 
 
 def hum(found: Hum, fs: float, unit: str) -> Finding:
-    parts = [
-        f"{'fundamental' if k == 1 else f'harmonic {k}'} {quantity(size, unit, 3)}"
-        for k, size in found.sizes.items()
-    ]
+    notable = [k for k, size in found.sizes.items() if k > 1 and size >= 0.01 * max(found.sizes.values())]
+    parts = [f"{quantity(found.sizes[1], unit, 3)} peak"] if 1 in found.sizes else []
+    if notable:
+        parts.append("with harmonics at " + ", ".join(f"{k * found.hz:.1f}" for k in notable) + " Hz")
     stage = "mains" if fs >= LOWEST_FS_FOR_MAINS and near_mains(found.hz, RANGE_HZ) else None
     if stage is None and (seen := tones.folded(found.hz, fs)) < 0.48 * fs:
         stage = f"notch:{seen:.2f},width=2"
     figures = {"hz": found.hz, "amplitude": found.sizes.get(1, 0.0), "harmonics": found.lines(fs)}
-    return Finding("hum", f"Mains hum at {found.hz:.2f} Hz: {', '.join(parts)} (peak)", figures, stage)
+    return Finding("hum", f"Mains hum at {found.hz:.2f} Hz, {', '.join(parts)}", figures, stage)
 
 
 def wander(x: Array, fs: float, unit: str, qrs: float, interval: float | None) -> Finding | None:

@@ -12,11 +12,12 @@ from rtecg.measure.result import Table, quantity
 from rtecg.measure.spectra import band
 
 NOMINAL_HZ, RANGE_HZ = (50.0, 60.0), 1.5
-_HARMONICS = 9
+_HARMONICS, _HIGHEST_HZ = 9, 1000.0
 _SEGMENT_S = 10.0  # a real grid keeps its phase for about this long
 _SMOOTH_S = 4.0
 _FALSE_ALARM = 1e-6  # of each bin
 _FAINTEST = 3e-4  # of the signal's range; a noiseless periodic signal has lines of its own below this
+_FAINTEST_HARMONIC = 5e-3  # with no fundamental, a fainter line may be anything
 _LOWEST_HZ = 8.0  # a line that folds to less is lost in the heart's own
 
 
@@ -24,7 +25,11 @@ _LOWEST_HZ = 8.0  # a line that folds to less is lost in the heart's own
 class Hum:
     hz: float
     sizes: dict[int, float]  # peak, by harmonic number
-    wave: Array
+    waves: dict[int, Array]
+
+    @property
+    def wave(self) -> Array:
+        return np.sum(list(self.waves.values()), axis=0)
 
     def lines(self, fs: float) -> list[dict[str, float]]:
         return [
@@ -49,7 +54,7 @@ def find_hum(x: Array, fs: float) -> Hum | None:
     if len(x) < 0.5 * fs or fs < 4 * _LOWEST_HZ:
         return None
     lowest = min(max(tones.folded(hz, fs), _LOWEST_HZ) for hz in NOMINAL_HZ)
-    fast = band(bridged(x), fs, 0.6 * lowest, 2 * _HARMONICS * max(NOMINAL_HZ))
+    fast = band(bridged(x), fs, 0.6 * lowest, _HIGHEST_HZ)
     weights = _quiet(fast, fs) * ~np.isnan(x)
     lines = _Lines(fast * weights, fs)
     # Behind a notch or a rectifier, a harmonic may be all that there is.
@@ -60,19 +65,27 @@ def find_hum(x: Array, fs: float) -> Hum | None:
             break
     else:
         return None
-    rest = fast - (_envelope(fast, weights, k * hz, fs) * _carrier(k * hz, fs, len(x))).real
+    # The band's edge makes a strong line ring at the ends of the capture, so the line is led around it.
+    line = (_envelope(fast, weights, k * hz, fs) * _carrier(k * hz, fs, len(x))).real
+    lowest = min(max(tones.folded(n * hz, fs), _LOWEST_HZ) for n in (1, 2, 3))
+    rest = band(bridged(x - line), fs, 0.6 * lowest, _HIGHEST_HZ)
+    fast = rest + line
     weights = _quiet(rest, fs) * ~np.isnan(x)
     lines = _Lines(rest * weights, fs)
     others = [n for n in range(1, _HARMONICS + 1) if n != k and lines.near(n * hz, 0.03 * n)]
     apart = tones.distinct([n * hz for n in others], [k * hz], fs, min(len(x), round(fs)))
-    sizes, wave = {}, np.zeros(len(x))
+    sizes, waves = {}, {}
     for n in [k, *(others[i] for i in apart)]:
-        envelope = _envelope(fast - wave, weights, n * hz, fs)
+        envelope = _envelope(fast, weights, n * hz, fs)
         sizes[n] = tones.rms(np.abs(envelope))
-        wave += (envelope * _carrier(n * hz, fs, len(x))).real
-    if max(sizes.values()) < _FAINTEST * np.ptp(band(bridged(x), fs, 1, np.inf)):
+        waves[n] = (envelope * _carrier(n * hz, fs, len(x))).real
+        fast = fast - waves[n]
+    if max(sizes.values()) < (_FAINTEST if k == 1 else _FAINTEST_HARMONIC) * np.ptp(
+        band(bridged(x), fs, 1, np.inf)
+    ):
         return None
-    return Hum(hz, dict(sorted(sizes.items())), wave)
+    kept = [n for n in sorted(sizes) if sizes[n] >= _FAINTEST * max(sizes.values())]
+    return Hum(hz, {n: sizes[n] for n in kept}, {n: waves[n] for n in kept})
 
 
 def _quiet(x: Array, fs: float) -> Array:

@@ -1,5 +1,6 @@
 """What is in a signal, and what would clean it."""
 
+import re
 import shlex
 from collections.abc import Sequence
 
@@ -33,6 +34,7 @@ _METHOD = (
     "capture. The autoregressive model is a least-squares fit; the fit of its prediction is "
     "100 (1 - |error| / |signal - mean|)."
 )
+_POINTS_DOWN = re.compile(r"\b(aVR|V[1-3]|MCL1)\b", re.IGNORECASE)  # in a healthy heart
 _AHEAD = 4
 _SHOWN_S = 5.0
 _ALIKE = 0.5  # below this correlation, what was detected has no common shape
@@ -64,19 +66,21 @@ def inspect(
         result.notes.append("no heart beat was found")
     qrs = float(np.ptp(shape.wave if shape else np.percentile(spectra.band(calm, fs, 1, 40), [0.1, 99.9])))
 
+    inverted = bool(shape and shape.inverted) and not _POINTS_DOWN.search(capture.info.channels[column])
     maybe = [
         *_faults(capture, column),
         hum and findings.hum(hum, fs, unit),
         findings.wander(calm, fs, unit, qrs, interval),
         findings.fast_noise(dehummed, fs, unit, qrs),
-        _polarity(shape, unit),
+        _polarity(unit) if inverted else None,
     ]
     found = [finding for finding in maybe if finding]
     stages = [finding.stage for finding in found if finding.stage]
-    flipped = bool(shape and shape.inverted and unit == "mV")
+    flipped = inverted and unit == "mV"
     command = _command(source or [capture.source], stages, flipped)
-    result.sections["Found"] = [finding.text for finding in found] or ["Nothing that needs cleaning"]
-    result.sections["To clean it" if stages or flipped else "To record it"] = [command]
+    result.findings = [finding.text for finding in found] or ["Nothing that needs cleaning"]
+    result.command = command
+    result.tables += [hum.table(fs, unit)] if hum else []
     result.details |= {
         "findings": [{"kind": f.kind, "text": f.text} | f.figures for f in found],
         "hum_hz": hum.hz if hum else None,
@@ -125,9 +129,7 @@ def _faults(capture: Capture, column: int) -> list[Finding]:
     return found
 
 
-def _polarity(shape: peaks.Shape | None, unit: str) -> Finding | None:
-    if not (shape and shape.inverted):
-        return None
+def _polarity(unit: str) -> Finding:
     remedy = "swap the electrodes" + (", or negate --gain" if unit == "mV" else "")
     return Finding(
         "inverted",
@@ -174,6 +176,7 @@ def _add_views(result: Result, raw: Array, clean: Array, beats: Array, order: in
     close = slice(max(len(raw) - round(_SHOWN_S * fs), 0), None)
     marks = beats[beats >= close.start]
     views, models = [], {}
+    top = 10 * np.log10(spectra.density(bridged(raw), fs)[1].max() + 1e-300) + 5
     for key, name, x in (("ar_fit_percent", "as it came", raw), ("ar_fit_clean_percent", "cleaned", clean)):
         whole = bridged(x)
         model = spectra.Autoregression.of(whole, order, _AHEAD)
@@ -192,7 +195,7 @@ def _add_views(result: Result, raw: Array, clean: Array, beats: Array, order: in
             [
                 *[Plot(f"Whole trace, {name}", "Time (s)", unit, [Curve(t, x)])] * bool(close.start),
                 Plot(
-                    f"{'Its end' if close.start else 'Trace'}, with the beats, {name}",
+                    f"{'The last 5 s' if close.start else 'Trace'} and the beats, {name}",
                     "Time (s)",
                     unit,
                     trace,
@@ -203,6 +206,7 @@ def _add_views(result: Result, raw: Array, clean: Array, beats: Array, order: in
                     f"dB re 1 {unit}\N{SUPERSCRIPT TWO}/Hz",
                     [Curve(hz, level, "Welch"), Curve(hz, smooth, "autoregressive")],
                     "x",
+                    (top - 100, top),
                 ),
                 Plot(
                     f"Spectrogram, {name}", "Time (s)", "Frequency (Hz)", image=spectra.spectrogram(whole, fs)

@@ -12,6 +12,7 @@ from rtecg.measure import spectra
 from rtecg.stages.pipeline import Pipeline
 
 _DETECTOR_FS = 100.0  # below this, peaks are found by their prominence
+_LOWEST_FS = 20.0
 _LEAD_IN_S = 1.0
 _QRS_S, _CLOSEST_S = 0.06, 0.2
 _MOST_AVERAGED = 400
@@ -27,6 +28,8 @@ def smooth(x: Array, fs: float, hz: float) -> Array:
 
 def detect(x: Array, fs: float, unit: str) -> Array:
     """Where the `beats` stage finds beats. It is given a lead-in, so that it sees one at the very start."""
+    if fs < _LOWEST_FS:
+        return np.empty(0, int)
     if fs < _DETECTOR_FS:
         level = np.nan_to_num(x - np.nanmedian(x))
         level *= np.sign(np.mean(level**3)) or 1

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from datetime import datetime
@@ -19,6 +20,8 @@ from rtecg.measure.spectra import FLOOR_DB
 
 _COLUMNS = 1200  # of a curve that is drawn
 _COLOURS = ("#1259a6", "#c8501e", "#2b8a57", "#7a4aa5")
+_SYMBOLS = {"uV": "\N{MICRO SIGN}V", "sqrt(Hz)": "\N{SQUARE ROOT}Hz", "+-": "\N{PLUS-MINUS SIGN}"}
+_PLAIN = re.compile(r"\buV\b|sqrt\(Hz\)|\+-")
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "text.parse_math": False,
@@ -48,6 +51,7 @@ p.flag { color: #6d4700; background: #fff4d6 }
 .plots { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(330px, 100%), 1fr));
   gap: 1em 1.5em }
 @media (min-width: 760px) { .plots { grid-template-columns: 1fr 1fr } }
+pre { background: #f2f5f8; padding: .6em .9em; white-space: pre-wrap }
 figure { margin: 0; break-inside: avoid } img { width: 100% }
 ul { padding-left: 1.2em; margin: 0 } code { font-size: .9em } footer { margin-top: 2em; font-size: .85em }
 """
@@ -71,16 +75,19 @@ def page(result: Result, command: str) -> str:
     ]
     if result.limits:
         parts.append(f'<p class="{"pass" if result.passed else "fail"}">{escape(result.verdict)}</p>')
-    parts += [f'<p class="flag"><b>Flagged:</b> {escape(flag)}</p>' for flag in result.flags]
+    parts += [f'<p class="flag"><b>Flagged:</b> {_html(flag)}</p>' for flag in result.flags]
+    if result.findings:
+        parts += [
+            _bullets("Found", result.findings),
+            f"<h2>To clean it</h2><pre>{escape(result.command)}</pre>",
+        ]
     parts += ["<h2>Figures</h2>", _figures(result)]
-    for heading, texts in (result.sections | {"Notes": result.notes}).items():
-        if texts:
-            parts += [f"<h2>{escape(heading)}</h2><ul>", *(f"<li>{escape(t)}</li>" for t in texts), "</ul>"]
+    parts += [_bullets("Notes", result.notes)] * bool(result.notes)
     parts += ['<h2>Plots</h2><div class="plots">', *map(_figure, result.plots), "</div>"]
     for table in result.tables:
         parts += [
             f"<h2>{escape(table.title)}</h2>",
-            _table(table.heads, (map(escape, r) for r in table.rows)),
+            _table(table.heads, (map(_html, r) for r in table.rows)),
         ]
     parts += [
         f"<h2>Method</h2><p>{escape(result.method)}</p>",
@@ -90,15 +97,29 @@ def page(result: Result, command: str) -> str:
     return "\n".join(parts) + "\n"
 
 
+def _typeset(text: str) -> str:
+    """The terminal's plain spellings, as symbols."""
+    return _PLAIN.sub(lambda match: _SYMBOLS[match[0]], text)
+
+
+def _html(text: str) -> str:
+    return escape(_typeset(text))
+
+
+def _bullets(heading: str, texts: Sequence[str]) -> str:
+    items = "".join(f"<li>{_html(text[:1].upper() + text[1:])}.</li>" for text in texts)
+    return f"<h2>{heading}</h2><ul>{items}</ul>"
+
+
 def _figures(result: Result) -> str:
     rows = []
     for key, reading in result.readings.items():
         judged = ""
         if check := result.checks.get(key):
             word = "pass" if check.passed else "fail"
-            judged = f'<b class="{word}">{word.upper()}</b> {escape(check.text)}'
+            judged = f'<b class="{word}">{word.upper()}</b> {_html(check.text)}'
         limit = [judged] * bool(result.limits)
-        rows.append([escape(reading.label), escape(str(reading)), *limit, escape(reading.remark)])
+        rows.append([escape(reading.label), _html(str(reading)), *limit, _html(reading.remark)])
     return _table(["Figure", "Value", *["Limit"] * bool(result.limits), ""], rows, "figures")
 
 
@@ -112,7 +133,7 @@ def _table(heads: Sequence[str], rows: Iterable[Iterable[str]], kind: str = "det
 def _figure(plot: Plot) -> str:
     drawing = io.BytesIO()
     with rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # the browser has the missing glyphs
-        _draw(plot).savefig(drawing, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+        _draw(plot).savefig(drawing, format="svg", dpi=110, metadata={"Date": None, "Creator": None})
     title, data = escape(plot.title), base64.b64encode(drawing.getvalue()).decode()
     image = f'<img alt="{title}" src="data:image/svg+xml;base64,{data}">'
     return f"<figure><figcaption>{title}</figcaption>{image}</figure>"
@@ -129,7 +150,7 @@ def _draw(plot: Plot) -> Figure:
         axes.grid(alpha=0.25)
     colours = iter(_COLOURS * len(plot.curves))
     for curve in plot.curves:
-        colour = "#a9b4c0" if curve.style == "faint" else next(colours)
+        colour = "#98a4b1" if curve.style == "faint" else next(colours)
         x, y = _thinned(curve, "x" in plot.log)
         form = "." if curve.style == "dots" else "-"
         axes.plot(x, y, form, color=colour, linewidth=0.9, markersize=4, label=_legible(curve.label))
@@ -148,7 +169,7 @@ def _draw(plot: Plot) -> Figure:
 
 def _legible(text: str) -> str:
     """A control character from a file's header would make the SVG invalid."""
-    return "".join(c if c.isprintable() else " " for c in text[:60])
+    return "".join(c if c.isprintable() else " " for c in _typeset(text)[:60])
 
 
 def _thinned(curve: Curve, logarithmic: bool) -> tuple[Array, Array]:

@@ -95,7 +95,8 @@ class Result:
     details: dict[str, Any] = field(default_factory=dict)  # for JSON only
     flags: list[str] = field(default_factory=list)  # reasons to distrust the figures
     notes: list[str] = field(default_factory=list)
-    sections: dict[str, list[str]] = field(default_factory=dict)  # lines of text, by heading
+    findings: list[str] = field(default_factory=list)
+    command: str = ""  # that deals with the findings
     tables: list[Table] = field(default_factory=list)
     plots: list[Plot] = field(default_factory=list)
     limits: str | None = None  # the name of the set that `checks` come from
@@ -117,10 +118,10 @@ class Result:
     def verdict(self) -> str:
         missed = sum(not check.passed for check in self.checks.values())
         if missed:
-            return f"FAIL: {missed} of {len(self.checks)} limits of {self.limits} missed"
+            return f"FAIL: {missed} of {len(self.checks)} limits missed ({self.limits})"
         if self.flags:
-            return f"FAIL: the capture is flagged, so it cannot meet the limits of {self.limits}"
-        return f"PASS: within the limits of {self.limits}"
+            return f"FAIL: the capture is flagged, so it cannot meet the limits ({self.limits})"
+        return f"PASS: within the limits ({self.limits})"
 
     def to_dict(self) -> dict[str, Any]:
         bounds = {
@@ -155,8 +156,15 @@ class Result:
         lines += _aligned(rows)
         for table in self.tables:
             lines += ["", table.title, *_aligned([table.heads, *table.rows])]
-        for heading, texts in self.sections.items():
-            lines += ["", heading, *(f"  {text}" for text in texts)]
+        if self.findings:
+            lines += [
+                "",
+                "Found",
+                *(f"  {text}" for text in self.findings),
+                "",
+                "To clean it",
+                f"  {self.command}",
+            ]
         lines += [""] * bool(self.flags or self.notes or self.limits)
         for word, texts in (("FLAGGED", self.flags), ("note", self.notes)):
             for text in texts:

@@ -69,10 +69,10 @@ class Fit:
 
     def uncertainty(self, hz: float) -> float:
         """The standard error of a sine's size at `hz`, from the residual around it."""
-        grid, size = amplitudes(self.residual, self.fs)
-        away = np.abs(grid - hz) * len(self.residual) / self.fs
-        # The median of a Rayleigh variable is 1.18 sigma, and the window raises the noise by 1.22.
-        return float(np.median(size[(away > 1) & (away < 24)])) / 1.44
+        size = 2 * np.abs(fft.rfft(np.nan_to_num(self.residual))) / np.isfinite(self.residual).sum()
+        away = np.abs(np.arange(len(size)) - hz * len(self.residual) / self.fs)
+        sigma = float(np.median(size[(away > 1) & (away < 24)])) / 1.177  # the median of a Rayleigh variable
+        return max(sigma, 1e-12 * float(self.sizes.max(initial=0) + np.nanmax(np.abs(self.residual))))
 
 
 def _times(rows: int, fs: float) -> Array:

@@ -191,7 +191,6 @@ def test_a_known_filter_is_measured_through_a_sound_server(pulse):  # noqa: F811
     result = json.loads(done.stdout)
     assert result["gain"] == approx(3, rel=0.005)
     assert (result["low_corner_hz"], result["high_corner_hz"]) == approx((5, 150), rel=0.01)
-    print(result["gain"], result["low_corner_hz"], result["high_corner_hz"], _, done.stderr)
 
 
 def test_help_needs_no_scipy():

@@ -28,6 +28,12 @@ def test_noise_hum_offset_and_drift_are_told_apart():
     assert result["flags"] == []
 
 
+def test_strong_hum_does_not_leak_into_a_band_without_it():
+    quiet, humming = measured(white(0.002)), measured(white(0.002) + tone(50.04, 0.5))
+    for key in ("rms_without_hum", "rms_monitor", "peak_to_peak_monitor"):
+        assert humming[key] == approx(quiet[key], rel=0.05)
+
+
 def test_a_band_holds_its_share_and_white_noise_has_no_hum():
     for seed in range(8):
         x = white(1, seed=seed)

@@ -84,6 +84,19 @@ def test_the_pulse_test_passes_first_order_and_fails_second(shape, order, offset
     assert result["pulse_slope_uv_per_s"] < 60
 
 
+@pytest.mark.parametrize("shape", ["multisine", "sweep"])
+@pytest.mark.parametrize(("corner", "skip"), [(0.26, 0), (0.05, 1.7)])
+def test_one_period_gives_the_lower_corner_before_the_amplifier_has_settled(shape, corner, skip):
+    result = response.measure(amplified(f"synth:{shape}", 10, skip, highpass=corner)).to_dict()
+    assert (figures(result), result["flags"]) == (approx((500, corner, 226), rel=0.03), [])
+
+
+def test_of_two_unlabelled_channels_either_may_be_the_input():
+    x = synth("sweep", 20)[:, 0]
+    result = measured(np.c_[x, 50 * signal.sosfilt(BAND, x) + white(1e-3, 20, 500)])
+    assert (result["input"], figures(result)) == ("ECG1", approx((50, 0.5, 40), rel=0.01))
+
+
 def test_silence_around_the_stimulus_is_left_out():
     y = signal.sosfilt(BAND, np.pad(synth("multisine", 30)[:, 0], (2000, 0)))
     assert figures(measured(y + white(1e-3, 34, 500))) == approx((1, 0.5, 40), rel=0.01)

@@ -144,6 +144,12 @@ def test_the_simulators_gain_and_cmrr_are_recovered(seed):
     assert (result["cmrr_db"], result["flags"]) == (approx(hidden["cmrr"], abs=1), [])
 
 
+def test_hum_is_not_taken_for_the_common_mode_tone():
+    capture = held(tone(17, 0.01) + tone(50.02, 0.05) + white(0.002))
+    assert flagged(cmrr.measure(capture, Size(1000)).to_dict(), "--frequency")
+    assert cmrr.measure(capture, Size(1000), 17).to_dict()["cmrr_db"] == approx(100, abs=0.1)
+
+
 def test_cmrr_is_only_bounded_without_a_tone_and_needs_the_gain():
     for frequency in (None, 50):
         result = cmrr.measure(held(white(0.002)), Size(1000), frequency).to_dict()

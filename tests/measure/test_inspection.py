@@ -37,6 +37,14 @@ def test_four_beats_in_a_short_strip_count_75(spec, start):
     assert (result["bpm_by_counting"], result["bpm_by_intervals"]) == (75, approx(75, abs=0.5))
 
 
+def test_a_harmonic_that_folds_into_the_qrs_band_is_taken_out():
+    result, found = inspected(synth("halfsine,bpm=75,hum=8,mains=60.4,harmonics=0;0.3", 8, 200), 200)
+    assert found["hum"]["harmonics"][1] == approx(
+        {"harmonic": 3, "hz": 181.2, "seen_at_hz": 18.8, "amplitude": 2.4}, rel=0.01
+    )
+    assert (result["bpm_by_counting"], result["primary_peak"]) == (75, approx(1, rel=0.05))
+
+
 def test_counting_by_prominence_takes_t_waves_when_told_to():
     x = synth("pulse,twave=0.5,bpm=60")
     assert [inspected(x, prominence=size)[0]["beats"] for size in (0.7, 0.3)] == [10, 20]

@@ -38,7 +38,7 @@ def measure(capture: Capture, common_mode: Size, frequency: float | None = None)
             "give --gain, which 'rtecg bench sine --input SIZE' measures"
         )
     found = {c: _tone(capture.signal(c, 1.0), fs, frequency) for c in columns}
-    sizes = {c: t.size_by_parts() if t.unsteadiness() else t.amplitude for c, t in found.items()}
+    sizes = {c: t.size_by_parts() if t.unsteadiness else t.amplitude for c, t in found.items()}
     worst = max(columns, key=lambda c: sizes[c])
     tone, size, error = found[worst], sizes[worst], found[worst].fit.uncertainty(found[worst].hz)
     result = capture.result("cmrr", "Common-mode rejection", LABELS, _METHOD, worst)
@@ -52,10 +52,14 @@ def measure(capture: Capture, common_mode: Size, frequency: float | None = None)
         result.add("amplitude", size, "mV", "peak, referred to the input")
         if tone.flattened() and not capture.clipped(worst):
             result.flags.append("the crests of the tone are clipped; lower the input")
-        if len(tone.x) < len(capture.samples) or tone.unsteadiness() > 0.05 * size:
+        if len(tone.x) < len(capture.samples) or tone.unsteadiness > 0.05 * size:
             result.flags.append("the tone is not steady; look for dropped samples, or hum beating with it")
         if frequency is None and size < tones.rms(tone.fit.residual) and not near_mains(tone.hz):
             result.flags.append("the strongest line is weak, and may not be the tone; give --frequency")
+        if frequency is None and (other := _rival(tone)):
+            result.flags.append(
+                f"there are lines at {tone.hz:.4g} and {other:.4g} Hz; name yours with --frequency"
+            )
         if near_mains(tone.hz):
             result.notes.append(
                 "hum from the room adds to a tone at this frequency; repeat with the generator off"
@@ -81,6 +85,13 @@ def _tone(x: Array, fs: float, frequency: float | None) -> Tone:
     """Unlike a test sine, this one is expected at the mains frequency, and may be smaller than the wander."""
     rough = locate(x, fs, frequency) if frequency else tones.strongest(x, fs, min(_LOWEST_HZ, fs / 8))[0]
     return Tone.of(x[steady_part(x, fs, rough)], fs, rough)
+
+
+def _rival(tone: Tone) -> float | None:
+    """Another line that may be the generator's, where the strongest may be the room's hum."""
+    hz, size = tones.strongest(tone.noise, tone.fit.fs, min(_LOWEST_HZ, tone.fit.fs / 8))
+    stands_out = size > max(CERTAIN * tone.fit.uncertainty(hz), 0.03 * tone.amplitude)
+    return hz if near_mains(tone.hz) and stands_out and abs(hz - tone.hz) > 1 else None
 
 
 def _plots(tone: Tone, common_mode: float) -> list[Plot]:

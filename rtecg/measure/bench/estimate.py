@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft, ndimage, signal
 
 from rtecg.core.stream import Array
-from rtecg.measure.bench import transfer
+from rtecg.measure.bench import slow, transfer
 from rtecg.measure.bench.transfer import Model, Points
 
 USABLE_ERROR, FEWEST_POINTS = 0.07, 6
@@ -63,9 +63,11 @@ def estimate(
         if allowed > USABLE_ERROR:  # much of each error is still the model's, above all at the lowest tones
             usable = replace(usable, error=np.minimum(usable.error, _ROUGH_WEIGHT))
         better = transfer.fit(usable, fs)
+        better = replace(better, delay=model.delay + better.delay)
+        delayed, modelled, rest = _apply(better, x, y, fs)
+        better = slow.refit(better, delayed, y - np.nanmean(y) - modelled, window * ~np.isnan(rest), fs)
         change = np.abs(model.response(usable.hz) / better.response(usable.hz) - 1)
-        settled = allowed == USABLE_ERROR and change.max() < 0.01
-        model = replace(better, delay=model.delay + better.delay)
+        model, settled = better, allowed == USABLE_ERROR and change.max() < 0.01
     found = Estimate(points, model, stretch)
     return found if len(found.usable.hz) >= FEWEST_POINTS else None
 
@@ -92,12 +94,7 @@ def _apply(model: Model, x: Array, y: Array, fs: float) -> tuple[Array, Array, A
     rest = y - modelled
     if wrapped := math.ceil(abs(model.delay) * fs):
         rest[:wrapped] = rest[-wrapped:] = np.nan
-    # The amplifier's first state and the transform's wrapping around both decay by the model's poles.
-    slow = [pole for pole in 2 * np.pi * model.poles() if pole.imag >= 0 and -pole.real * t[-1] < 300]
-    decays = [np.exp(pole * t) for pole in slow]
-    basis = np.column_stack(
-        [np.ones(len(t)), *(d.real for d in decays), *(d.imag for d in decays if d.imag.any())]
-    )
+    basis = slow.transients(model, t)
     valid = ~np.isnan(rest)
     rest -= basis @ np.linalg.lstsq(basis[valid], rest[valid], rcond=1e-9)[0]
     return fft.irfft(spectrum, len(x)), modelled, rest

@@ -53,9 +53,13 @@ class _Channel:
         return cls(fs, line, hum, np.nan_to_num(line.residual))
 
     def within(self, low: float, high: float, with_hum: bool = True) -> Array:
-        """NaN in gaps."""
-        x = self.noise + self.hum.wave if self.hum and with_hum else self.noise
-        return spectra.band(x, self.fs, low, high) + 0 * self.line.residual
+        """NaN in gaps. Hum is added afterwards, since it would ring at the ends of a filtered capture."""
+        x = spectra.band(self.noise, self.fs, low, high) + 0 * self.line.residual
+        if self.hum and with_hum:
+            x += sum(
+                w for k, w in self.hum.waves.items() if low <= tones.folded(k * self.hum.hz, self.fs) <= high
+            )
+        return x
 
     def peak_to_peak(self, x: Array) -> float:
         rows, x = min(round(USUAL_S * self.fs) or 1, len(x)), bridged(x)
@@ -157,7 +161,7 @@ def _plots(channel: _Channel, x: Array, unit: str, where: str) -> list[Plot]:
     fs, whole = channel.fs, channel.within(0, np.inf)
     t, valid = np.arange(len(x)) / fs, scale * x[~np.isnan(x)]
     hz, power = spectra.density(scale * np.nan_to_num(whole), fs)
-    counts, edges = np.histogram(valid, 41, density=True)
+    counts, edges = np.histogram(valid, 25, density=True)
     middles = (edges[1:] + edges[:-1]) / 2
     normal = stats.norm.pdf(middles, valid.mean(), valid.std() or 1)
     total = np.sqrt(np.cumsum(power) * hz[0])

@@ -9,17 +9,17 @@ from scipy import signal
 from rtecg.core.errors import InputError
 from rtecg.core.stream import Array
 from rtecg.measure import tones
-from rtecg.measure.bench import pulse
+from rtecg.measure.bench import bode, pulse
 from rtecg.measure.bench.estimate import Estimate, estimate
 from rtecg.measure.bench.sizes import Size, gain_unit
 from rtecg.measure.bench.stimulus import SHAPES, Stimulus, parse
-from rtecg.measure.bench.transfer import LEAST_ERROR, Model, Points
+from rtecg.measure.bench.transfer import LEAST_ERROR, Points
 from rtecg.measure.capture import Capture, bridged
-from rtecg.measure.result import Curve, Plot, Result, Table, quantity
+from rtecg.measure.result import Result
 
 LABELS = {
     "gain": "Pass-band gain",
-    "gain_db": "The same in dB",
+    "gain_db": "Pass-band gain in dB",
     "gain_10hz": "Gain at 10 Hz",
     "low_corner_hz": "Lower corner",
     "high_corner_hz": "Upper corner",
@@ -28,7 +28,7 @@ LABELS = {
     "delay_ms": "Pure delay",
     "coherence": "Coherence",
     "model_error_db": "Misfit of the model",
-    "clock_ppm": "Player against recorder",
+    "clock_ppm": "Player's clock error",
     "pulse_offset_uv": "Offset after the pulse",
     "pulse_slope_uv_per_s": "Slope after the pulse",
 }
@@ -56,20 +56,22 @@ def measure(
     source = capture.reference(reference) if reference or not stimulus else None
     column = capture.live_columns(without=source)[0]
     y, fs = capture.signal(column, 1.0), capture.fs
+    found = None
+    if source is None and not stimulus and capture.live_columns() == [0, 1] and capture.info.width == 2:
+        source, found = _either_way(capture)
+        column = 0 if source is None else 1 - source
     result = capture.result("response", "Frequency response", LABELS, _METHOD, column)
     result.flags += capture.clip_flags(column) + capture.gap_flags(column)
-    if source is None and not stimulus and capture.live_columns() == [0, 1] and capture.info.width == 2:
-        if found := _against_channel(capture, 1, y):
-            result.notes.append(
-                "the second channel is taken for the input; if it is the first, give --reference 0"
-            )
-            return _with_channel(result, capture, 1, found)
-    elif source is not None:
+    if source is not None and found:
+        label = capture.info.channels[source]
+        result.notes.append(f"{label!r} is taken for the input; if it is the output, give --reference")
+        return _with_channel(result, capture, source, found)
+    if source is not None:
         if found := _against_channel(capture, source, y):
             return _with_channel(result, capture, source, found)
         stimulus = Stimulus.of(parse("box"), fs)
 
-    for each in [stimulus] if stimulus else [Stimulus.of(parse(shape), fs) for shape in SHAPES]:
+    for each in [stimulus] if stimulus else [Stimulus.of(parse(shape), fs) for shape in reversed(SHAPES)]:
         if input:
             each = replace(each, amplitude=input.peak, unit="mV")
         if each.shape == "box":
@@ -110,6 +112,19 @@ def _refusal(capture: Capture, result: Result, stimulus: Stimulus | None, source
     return InputError(f"{cause}{seen}; {remedy}")
 
 
+def _either_way(capture: Capture) -> tuple[int | None, Estimate | None]:
+    """Which of two channels is the input: the second, unless only the reverse looks like a filter."""
+
+    def plausible(found: Estimate | None) -> bool:
+        return bool(found and _misfit_db(found) < _GOOD_FIT_DB and found.model.delay > -1 / capture.fs)
+
+    if not plausible(usual := _against_channel(capture, 1, capture.signal(0, 1.0))):
+        other = _against_channel(capture, 0, capture.signal(1, 1.0))
+        if plausible(other) or (other and not usual):
+            return 0, other
+    return 1 if usual else None, usual
+
+
 def _against_channel(capture: Capture, source: int, y: Array) -> Estimate | None:
     x = capture.signal(source, 1.0)
     y, x = y + 0 * x, bridged(x)
@@ -125,6 +140,8 @@ def _against_channel(capture: Capture, source: int, y: Array) -> Estimate | None
 
 def _with_channel(result: Result, capture: Capture, source: int, found: Estimate) -> Result:
     result.flags += capture.clip_flags(source)
+    if found.model.delay < -2 / capture.fs:
+        result.flags.append("the output comes before the input; check which channel --reference names")
     result.details["input"] = capture.info.channels[source]
     _describe(result, found, capture.info.units[source], f"against channel {capture.info.channels[source]!r}")
     result.add("delay_ms", round(1000 * found.model.delay, 3), "ms", "beyond the model's own phase")
@@ -143,7 +160,9 @@ def _with_stimulus(result: Result, stimulus: Stimulus, y: Array, fs: float) -> b
         return False
     result.details["input"] = str(stimulus)
     _describe(result, found, stimulus.unit, f"against {stimulus}")
-    result.add("clock_ppm", 1e6 * (rate * (1 + found.stretch) - 1), "ppm", "allowed for")
+    result.add(
+        "clock_ppm", 1e6 * (rate * (1 + found.stretch) - 1), "ppm", "against the recorder's; corrected for"
+    )
     _add_pulse(result, found)
     return True
 
@@ -188,8 +207,10 @@ def _describe(result: Result, found: Estimate, input_unit: str, against: str) ->
     )
     curve = _corrected(found, points.hz)
     gain = abs(model.gain)
-    if misfit >= _GOOD_FIT_DB or np.abs(curve / gain - 1).min() > 0.05:  # then the model's gain means little
+    if misfit >= _GOOD_FIT_DB:
         gain = float(np.median(curve[curve > 0.93 * curve.max()]))
+    elif np.abs(curve / gain - 1).min() > 0.05:  # the corners are too close for a level between them
+        gain = float(curve.max())
     result.add("gain", gain, unit, against, digits=5)
     result.add("gain_db", tones.decibels(gain), "dB")
     if points.hz[0] <= 10 <= points.hz[-1]:
@@ -204,7 +225,9 @@ def _describe(result: Result, found: Estimate, input_unit: str, against: str) ->
         ("high_corner_hz", passed[-1], 1, "above"),
     ):
         if not 0 <= edge + step < len(hz):
-            result.add(key, None, "Hz", "beyond the stimulus", **{side: float(hz[edge])})
+            last = 0 if step < 0 else -1  # only a precise point can rule out a corner beyond it
+            bound = hz[edge] if points.error[last] < 0.01 else points.hz[last]
+            result.add(key, None, "Hz", "beyond the stimulus", **{side: float(bound)})
             continue
         corner = hz[edge] + (hz[edge + step] - hz[edge]) * margin[edge] / (margin[edge] - margin[edge + step])
         inside = points.hz[0] <= corner <= points.hz[-1]
@@ -228,8 +251,8 @@ def _describe(result: Result, found: Estimate, input_unit: str, against: str) ->
         result.notes.append(
             "no simple model fits; gain and corners come from the measured points, and the poles are rough"
         )
-    _add_model(result, model)
-    _add_points(result, found, gain, unit)
+    bode.add_model(result, model)
+    bode.add_points(result, found, gain, unit)
 
 
 def _add_pulse(result: Result, found: Estimate) -> None:
@@ -239,80 +262,3 @@ def _add_pulse(result: Result, found: Estimate) -> None:
         pulse.predicted(found.model).add_to(result)
     else:
         result.notes.append("the pulse test cannot be predicted from this; run it with --stimulus synth:box")
-
-
-def _add_model(result: Result, model: Model) -> None:
-    result.details["model"] = {
-        "gain": model.gain,
-        "poles_hz": [[root.real, root.imag] for root in model.poles().tolist()],
-        "zeros_hz": [[root.real, root.imag] for root in model.zeros().tolist()],
-        "bilinear_fs": model.warp_fs,
-    }
-    rows = [
-        [
-            s.kind,
-            str(s.order),
-            f"{s.hz:.4g}",
-            quantity(s.q, digits=3),
-            _roots(s.poles()),
-            _roots(np.array(s.zeros())),
-        ]
-        for s in sorted(model.sections, key=lambda s: s.hz)
-    ]
-    if rows:
-        title = "Fitted transfer function" + (
-            " (digital: each section is warped at its own frequency)" if model.warp_fs else ""
-        )
-        result.tables.append(
-            Table(title, ["Section", "Order", "Hz", "Q", "Poles, s/2pi (Hz)", "Zeros"], rows)
-        )
-
-
-def _roots(roots: Array) -> str:
-    texts = [
-        f"{r.real:z.4g}" + (f" +-{r.imag:.4g}j" if r.imag else "") for r in roots.tolist() if r.imag >= 0
-    ]
-    return ", ".join(texts) or "-"
-
-
-def _add_points(result: Result, found: Estimate, gain: float, unit: str) -> None:
-    points, model = found.usable, found.model
-    hz = np.geomspace(points.hz[0] / 2, min(2 * points.hz[-1], 0.499 * result.setup["fs"]), 600)
-    fitted, level = model.response(hz), 20 * np.log10(np.abs(points.gain))
-    turns = np.unwrap(np.angle(fitted))
-    turns -= 2 * np.pi * np.round(turns[np.abs(fitted).argmax()] / (2 * np.pi) - 0.01)
-    phase = np.degrees(np.interp(points.hz, hz, turns) + np.angle(points.gain / model.response(points.hz)))
-    result.details["points"] = [
-        {"hz": f, "gain": abs(value), "phase_deg": degrees, "coherence": share}
-        for f, value, degrees, share in zip(points.hz, points.gain, phase, points.coherence, strict=True)
-    ]
-    corners = np.array(
-        [at for key in ("low_corner_hz", "high_corner_hz") if (at := result.readings[key].value)]
-    )
-    magnitude = [
-        Curve(hz, 20 * np.log10(np.abs(fitted) + 1e-300), "model", "faint"),
-        Curve(points.hz, level, "measured", "dots"),
-        Curve(corners, np.full(len(corners), tones.decibels(gain) - 3.01), "corners", "dots"),
-    ]
-    phases = [Curve(hz, np.degrees(turns), "model", "faint"), Curve(points.hz, phase, "measured", "dots")]
-    off = level - 20 * np.log10(np.abs(model.response(points.hz)))
-    noise = Curve(
-        np.repeat(points.hz, 3),
-        17.4 * np.outer(points.error, [-1, 1, np.nan]).ravel(),
-        "noise, 2 sigma",
-        "faint",
-    )
-    axis = "Frequency (Hz)"
-    result.plots += [
-        Plot("Magnitude", axis, f"dB {unit}".strip(), magnitude, "x", (level.min() - 3, level.max() + 2)),
-        Plot("Phase, without the pure delay", axis, "Degrees", phases, "x"),
-        Plot("Measured less fitted magnitude", axis, "dB", [noise, Curve(points.hz, off, style="dots")], "x"),
-        Plot(
-            "Coherence",
-            axis,
-            "",
-            [Curve(found.points.hz, found.points.coherence, style="dots")],
-            "x",
-            (0, 1.05),
-        ),
-    ]

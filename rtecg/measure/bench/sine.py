@@ -62,7 +62,7 @@ def measure(
             f"the tone is steady only from {part.start / fs:.3g} to {part.stop / fs:.3g} s; "
             "the rest is left out"
         )
-    if unsteady := tone.unsteadiness():
+    if unsteady := tone.unsteadiness:
         result.flags.append(
             "the tone is not steady, which counts as noise: its size or phase changes by "
             f"{141 * unsteady / size:.2g} %; look for dropped samples, unmarked gaps or a drifting generator"
@@ -82,7 +82,7 @@ def measure(
     result.add("sinad_db", decibels(size / math.sqrt(2) / (nad or 1e-300)), "dB")
     result.add(
         "snr_db",
-        -decibels(math.sqrt(2) * tones.rms(tone.noise()) / size),
+        -decibels(math.sqrt(2) * tones.rms(tone.noise) / size),
         "dB",
         "without harmonics, hum and drift",
     )
@@ -117,8 +117,8 @@ def _driven(capture: Capture, columns: list[int], frequency: float | None) -> tu
 
 
 def _require_tone(tone: Tone, frequency: float | None) -> None:
-    size = tone.size_by_parts() if tone.unsteadiness() else tone.amplitude
-    others = np.nanvar(tone.noise()) + (tone.harmonic_sizes**2).sum() / 2
+    size = tone.size_by_parts() if tone.unsteadiness else tone.amplitude
+    others = np.nanvar(tone.noise) + (tone.harmonic_sizes**2).sum() / 2
     if size < CERTAIN * tone.fit.uncertainty(tone.hz):
         where = f" near {frequency:g} Hz" if frequency else ""
         raise InputError(f"no steady tone stands out of the noise{where}; check the generator and the wiring")
@@ -221,7 +221,7 @@ def _add_crosstalk(result: Result, capture: Capture, others: list[int], part: sl
 
 def _explain(result: Result, tone: Tone, nad: float, frequency: float | None) -> None:
     """Say so if the figures are set by the room and not by the amplifier."""
-    hum, drift = float((tone.fit.sizes[tone.hum] ** 2).sum() / 2), float(tone.drift().var())
+    hum, drift = float((tone.fit.sizes[tone.hum] ** 2).sum() / 2), float(tone.drift.var())
     if nad > 1e-7 * tone.amplitude and hum > _NOTABLE * nad**2:
         result.flags.append(
             f"hum at {tone.fit.hz[tone.hum[0]]:.4g} Hz is {min(hum / nad**2, 1):.0%} of the noise and "
@@ -266,6 +266,7 @@ def plots(tone: Tone, unit: str) -> list[Plot]:
             "Frequency (Hz)",
             "dB relative to the tone",
             [Curve(hz[1:], level[1:]), Curve(seen, marks, "harmonics", "dots")],
+            "x" if tone.hz < fs / 100 else "",
             y_range=(float(np.median(level)) - 20, max(float(level.max()), 0) + 5),
         ),
         Plot("Noise and distortion over time", "Time (s)", unit, [Curve(t, rest)]),

@@ -14,7 +14,7 @@ USUAL_S = 60.0
 LABELS = {
     "measured_fs": "True sample rate",
     "ppm": "Clock error",
-    "ppm_uncertainty": "Its uncertainty",
+    "ppm_uncertainty": "Clock uncertainty",
     "jitter_ms": "Delivery jitter",
     "jitter_p99_ms": "Lateness, 99th percentile",
     "jitter_max_ms": "Lateness, worst",

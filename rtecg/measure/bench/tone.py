@@ -1,6 +1,7 @@
 """The test tone in a capture, taken apart into fundamental, harmonics, hum, drift and the rest."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -62,7 +63,7 @@ def _by_parts(x: Array, fs: float, hz: float) -> tuple[Array, Array]:
     count = max(min(_PARTS, int(cycles / _CYCLES_PER_PART), len(x) // 32), 1)
     edges = np.linspace(0, len(x), count + 1).astype(int)
     phasors = [
-        tones.fit(part, fs, [hz], degree=1).phasors[0] if np.isnan(part).mean() < 0.3 else np.nan
+        tones.fit(part, fs, [hz], degree=1).phasors[0] if np.isnan(part).mean() < 0.6 else np.nan
         for part in np.split(x, edges[1:-1])
     ]
     return edges, np.array(phasors)
@@ -118,18 +119,21 @@ class Tone:
         rest = self.x - self.fit.wave([0])
         return rest - np.nanmean(rest)
 
+    @cached_property
     def drift(self) -> Array:
         """The baseline, with the wander that is too quick for its polynomial."""
         slow = spectra.band(np.nan_to_num(self.fit.residual), self.fit.fs, 0, min(1, self.hz / 2))
         return self.fit.baseline() + slow
 
+    @cached_property
     def noise(self) -> Array:
         """All but the tone, its harmonics, the hum and the drift."""
-        return self.fit.residual + self.fit.baseline() - self.drift()
+        return self.fit.residual + self.fit.baseline() - self.drift
 
+    @cached_property
     def unsteadiness(self) -> float:
         """The RMS of the residual that is a change in the tone's own size or phase, if it is significant."""
-        _, phasors = _by_parts(rest := self.noise(), self.fit.fs, self.hz)
+        _, phasors = _by_parts(rest := self.noise, self.fit.fs, self.hz)
         if len(phasors) < 2 or np.isnan(phasors).all():
             return 0.0
         found, whole = tones.rms(np.abs(phasors)) / np.sqrt(2), tones.rms(rest)
@@ -138,7 +142,7 @@ class Tone:
 
     def size_by_parts(self) -> float:
         """The amplitude, unharmed by a jump in phase."""
-        alone = self.noise() + self.fit.wave([0])
+        alone = self.noise + self.fit.wave([0])
         return float(np.nanmedian(np.abs(_by_parts(alone, self.fit.fs, self.hz)[1])))
 
     def flattened(self) -> bool:

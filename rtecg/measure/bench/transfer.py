@@ -10,7 +10,7 @@ from scipy import optimize
 
 from rtecg.core.stream import Array
 
-_MOST_HIGHPASS, _MOST_LOWPASS = 4, 8
+MOST_HIGHPASS, _MOST_LOWPASS = 4, 8
 LEAST_ERROR = 5e-4  # no point is trusted further than this
 _PRICE = 12.0  # chi-squared that a further parameter must save
 _FIRST_ORDERS = ((0, 0), (1, 1), (2, 2), (2, 4), (4, 4))  # high-pass and low-pass, to start a search from
@@ -117,7 +117,7 @@ def _search(points: Points, warp_fs: float | None) -> _Trial:
     corners = {"highpass": passed[0], "lowpass": passed[-1]}
     best = None
     for low, high in _FIRST_ORDERS:
-        sections = _butterworth("highpass", passed[0], low) + _butterworth("lowpass", passed[-1], high)
+        sections = butterworth("highpass", passed[0], low) + butterworth("lowpass", passed[-1], high)
         trial = _tuned(Model(float(size.max()), sections, warp_fs=warp_fs), points)
         if (best := min(best or trial, trial, key=_BY_COST)).adequate:
             break
@@ -132,17 +132,17 @@ def _search(points: Points, warp_fs: float | None) -> _Trial:
 
 def _neighbours(model: Model, corners: dict[str, float], steps: tuple[int, ...]) -> Iterator[Model]:
     """Models with other orders, begun as Butterworth filters, and models with a notch."""
-    for kind, most in (("highpass", _MOST_HIGHPASS), ("lowpass", _MOST_LOWPASS)):
+    for kind, most in (("highpass", MOST_HIGHPASS), ("lowpass", _MOST_LOWPASS)):
         others = tuple(s for s in model.sections if s.kind != kind)
         for order in (model.order(kind) + step for step in steps):
             if 0 <= order <= most:
-                yield replace(model, sections=others + _butterworth(kind, corners[kind], order))
+                yield replace(model, sections=others + butterworth(kind, corners[kind], order))
     if max(steps) > 0 and not model.of_kind("notch"):
         for hz in _NOTCH_HZ:
             yield replace(model, sections=(*model.sections, Section("notch", 1.001 * hz, 3.0)))
 
 
-def _butterworth(kind: str, hz: float, order: int) -> tuple[Section, ...]:
+def butterworth(kind: str, hz: float, order: int) -> tuple[Section, ...]:
     angles = np.pi * (2 * np.arange(order // 2) + 1) / (2 * order or 1)
     return (*(Section(kind, hz, 0.5 / np.sin(angle)) for angle in angles), *[Section(kind, hz)] * (order % 2))
 
@@ -168,9 +168,10 @@ def _tuned(model: Model, points: Points) -> _Trial:
 
     logs = optimize.least_squares(misfit, start, method="lm", ftol=1e-5, max_nfev=25 * (len(start) + 1)).x
     # Where no model fits to the noise, a parameter must save as much in proportion.
-    chi, count = float(np.sum(misfit(logs) ** 2)), len(points.hz)
+    squares, count = misfit(logs) ** 2, len(points.hz)
+    chi = float(squares.sum())
     cost = chi if chi < count else count * (1 + np.log(chi / count))
-    return _Trial(cost + _PRICE * len(start), chi < count, build(logs))
+    return _Trial(cost + _PRICE * len(start), chi < count and squares.max() < 8, build(logs))
 
 
 def _with_delay(model: Model, points: Points) -> Model:
