@@ -90,6 +90,7 @@ class Link:
                 latencies.append(time.perf_counter() - written[len(latencies)])
             elif time.perf_counter() - written[len(latencies)] > 5:
                 raise RuntimeError("a sample never arrived")
+        self._inlet.close_stream()
         return latencies
 
 

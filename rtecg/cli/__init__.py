@@ -1,7 +1,6 @@
 """The command line. Each command has a file, which loads only when it is needed."""
 
 from importlib import import_module
-from importlib.util import find_spec
 
 import click
 
@@ -10,8 +9,7 @@ from rtecg.core.errors import unknown
 from rtecg.core.version import __version__
 
 # Each is a module here with a `command`. At the top it imports neither numba nor scipy, so --help is quick.
-_PLANNED = ("monitor", "run", "devices", "list", "design", "inspect", "bench", "score")
-_COMMANDS = tuple(name for name in _PLANNED if find_spec(f"rtecg.cli.{name}"))
+_COMMANDS = ("monitor", "run", "devices", "list", "design", "inspect", "bench", "score")
 
 
 class _Commands(click.Group):

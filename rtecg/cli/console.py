@@ -1,5 +1,6 @@
 """How every command meets the terminal: messages, signals and the exit status."""
 
+import gc
 import json
 import logging
 import math
@@ -50,6 +51,12 @@ def on_stop_signal(action: Callable[[], None]) -> Iterator[None]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+def favour_latency() -> None:
+    """Call once a live run is set up. These settings are the process's, so the library leaves them alone."""
+    sys.setswitchinterval(0.0002)  # a busy thread would keep the DSP thread waiting 5 ms after each kernel
+    gc.freeze()  # a full collection of what numba and SciPy have loaded would stop every thread
 
 
 class _Notes(logging.Handler):

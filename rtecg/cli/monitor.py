@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rtecg.cli import options
-from rtecg.cli.console import on_stop_signal, say
+from rtecg.cli.console import favour_latency, on_stop_signal, say
 from rtecg.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -77,6 +77,7 @@ def command(
         server.start()
         for keeper in keepers:
             keeper.start()
+        favour_latency()
         print(server.url, flush=True)
         say("Press Ctrl-C to stop.")
         if not no_browser:

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from rtecg.cli import options
-from rtecg.cli.console import on_stop_signal, print_json
+from rtecg.cli.console import favour_latency, on_stop_signal, print_json
 
 
 @click.command("run")
@@ -30,6 +30,8 @@ def command(source: str, preset: str | None, stage: tuple[str, ...], as_json: bo
 
     session = make_session(source, options.chosen_stages(preset, stage), **settings).start()
     with on_stop_signal(session.stop):
+        if session.live:
+            favour_latency()
         watch(session)
         summary = session.finish()
         if as_json:

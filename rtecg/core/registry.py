@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from pathlib import Path
 from pkgutil import resolve_name
 from typing import Generic, TypeVar
 
@@ -12,17 +11,12 @@ from rtecg.core.options import Component
 C = TypeVar("C", bound=Component)
 
 
-def present(target: str) -> bool:
-    module = Path(__file__).parents[2].joinpath(*target.partition(":")[0].split("."))
-    return module.with_suffix(".py").is_file() or (module / "__init__.py").is_file()
-
-
 class Registry(Generic[C]):
     """Names mapped to "module:Class". Other packages add theirs to the entry-point group `rtecg.<what>s`."""
 
     def __init__(self, what: str, built_in: Mapping[str, str]) -> None:
         self.what = what
-        self._built_in = {name: target for name, target in built_in.items() if present(target)}
+        self._built_in = built_in
 
     @cached_property
     def _plug_ins(self) -> dict[str, str]:

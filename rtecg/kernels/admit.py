@@ -20,3 +20,14 @@ def admit(largest: float, x: Samples) -> int:
             if not abs(flat[i]) <= largest:
                 flat[i] = np.nan
     return missing
+
+
+@kernel
+def admit_column(largest: float, x: Samples, y: Samples) -> int:
+    """The same for one channel, from a vector of any stride into a new block: numpy's copy costs as much."""
+    missing = 0
+    for n in range(len(x)):
+        usable = abs(x[n]) <= largest
+        y[n, 0] = x[n] if usable else np.nan
+        missing += not usable
+    return missing

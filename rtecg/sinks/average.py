@@ -9,6 +9,7 @@ from rtecg.core.errors import InputError, warn
 from rtecg.core.events import Beat
 from rtecg.core.spec import Spec
 from rtecg.engine.sink import Frame, SinkContext
+from rtecg.sinks.csv import title_line
 from rtecg.sinks.file import FileSink
 from rtecg.stages.pipeline import Pipeline
 
@@ -36,7 +37,6 @@ class AverageSink(FileSink):
         self._first_row: int | None = None
         specs = [spec for spec in context.stages if Spec.parse(spec).name == "average"]
         self._pipeline = Pipeline._for_stream(specs[-1:] or "average", info)
-        self._file = self.path.open("w", encoding="utf-8", newline="")
 
     def write(self, frame: Frame) -> None:
         if self._first_row is None:
@@ -50,9 +50,11 @@ class AverageSink(FileSink):
 
     def close(self) -> None:
         info, average = self._info, self._pipeline["average"]
-        with self._file:
-            table = csv.writer(self._file, lineterminator="\n")
-            table.writerow(["time (s)", *map("{} ({})".format, info.channels, info.units)])
+        if self._first_row is None:  # the run never started
+            return
+        with self.path.open("w", encoding="utf-8", newline="") as file:
+            file.write(title_line(info))
+            table = csv.writer(file, lineterminator="\n")
             if (beat := average.beat) is None:
                 warn(f"{self.path} holds no average, as no whole beat was found; check the signal")
                 return

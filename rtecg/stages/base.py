@@ -68,7 +68,7 @@ class Stage(Component):
     delay = 0.0  # the pure delay in seconds, known after `setup`
     wants_raw: ClassVar[bool] = False  # it passes samples through, and runs first wherever it is listed
     timebase: Timebase  # these two are set before `setup`
-    upstream: tuple["Stage", ...]
+    upstream: tuple["Stage", ...] = ()
     _width_out: int
 
     def setup(self, info: StreamInfo) -> StreamInfo:

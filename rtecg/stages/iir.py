@@ -43,11 +43,20 @@ class Biquads(Stage):
 
     start: Start = option(START_HELP, "settled")
 
+    _first: "Biquads"
+    _sos: Array
+    _kernels: list[Callable[[Samples], int]]
+
     def sections(self, fs: float) -> Array:
         raise NotImplementedError
 
     def setup(self, info: StreamInfo) -> StreamInfo:
-        self._kernels = bind_cascade(self.sections(info.fs), info, self.start)
+        # Filters in a row make one cascade, which the first of them runs.
+        before = self.upstream[-1] if self.upstream else None
+        self._first = before._first if isinstance(before, Biquads) and before.start == self.start else self
+        self._sos, self._kernels = np.empty((0, 6)), []
+        self._first._sos = np.vstack([self._first._sos, self.sections(info.fs)])
+        self._first._kernels = bind_cascade(self._first._sos, info, self.start)
         return info
 
     def process(self, x: Samples, flow: Flow) -> Samples:

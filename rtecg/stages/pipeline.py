@@ -11,7 +11,7 @@ from rtecg.core.events import Event, Gap
 from rtecg.core.hearts import HEARTS
 from rtecg.core.spec import Spec
 from rtecg.core.stream import Block, Samples, StreamInfo
-from rtecg.kernels.admit import LARGEST, admit
+from rtecg.kernels.admit import LARGEST, admit, admit_column
 from rtecg.stages import STAGES, stage
 from rtecg.stages.base import BY_DECISION, Flow, Stage, Timebase
 from rtecg.stages.gaps import GapTracker
@@ -52,6 +52,7 @@ class Pipeline:
         self.input = info
         self._width = info.width
         self._admit = admit.bind(LARGEST)
+        self._admit_column = admit_column.bind(LARGEST, np.empty(4)[::2], np.empty((2, 2)))
         self._start(parse_stages(stages))
 
     def _start(self, items: Iterable[Stage | str]) -> None:
@@ -74,6 +75,9 @@ class Pipeline:
 
     def _use(self, stages: list[Stage]) -> None:
         self.stages = tuple(stages)
+        self._last_kernels: list[Callable[[Samples], int]] = []  # called directly, which saves a Python call
+        while stages and isinstance(last := stages[-1], Biquads):
+            stages, self._last_kernels = stages[:-1], last._kernels + self._last_kernels
         self._steps = tuple(map(_step_of, stages))
 
     def reset(self) -> None:
@@ -82,11 +86,14 @@ class Pipeline:
 
     def process(self, x: ArrayLike, events: Iterable[Event] = ()) -> Block:
         """Push samples, shape (n,) or (n, channels), with any `events` that the source itself reports."""
-        y = x.copy() if type(x) is np.ndarray and x.dtype is _FLOAT64 else _as_floats(x)
-        if y.ndim == 1 and self._width == 1:
-            y = y[:, None]
-        elif y.ndim != 2 or y.shape[1] != self._width:
-            y = self._reshaped(y)
+        if type(x) is not np.ndarray or x.dtype is not _FLOAT64:
+            x = _as_floats(x)
+        if x.ndim == 1 and self._width == 1:
+            y = np.empty((len(x), 1))
+            missing = self._admit_column(x, y)
+        else:
+            y = x.copy() if x.ndim == 2 and x.shape[1] == self._width else self._reshaped(x.copy())
+            missing = self._admit(y)
         if self._ended:
             raise InputError("this pipeline was flushed; call reset() to start another recording")
         flow = self._flow
@@ -95,10 +102,12 @@ class Pipeline:
         flow.end = start + len(y)
         if events:
             self._take(events)
-        if self._admit(y) or self._gaps.open:
+        if missing or self._gaps.open:
             found += self._gaps.track(y, start)
         for step in self._steps:
             y = step(y, flow)
+        for run in self._last_kernels:
+            run(y)
         return Block(y, self._results() if found else found)
 
     def _results(self) -> list[Event]:
@@ -153,13 +162,15 @@ class Pipeline:
         raise InputError(f"expected samples of shape (time, {width}) but got {y.shape}; {remedy}")
 
     def _restyled(self, stages: Stages, baseline: Samples) -> list[Stage]:
-        """New stages to go on with. Those that old and new start with are kept, with their state.
+        """New stages to go on with. The analysis that old and new start with is kept, with its state.
 
         The others may only be recursive filters, which have no delay and count no samples. They are settled
         on `baseline`, one row, since the next sample might be the top of an R wave.
         """
         new, kept = Pipeline._for_stream(stages, self.input).stages, 0
-        while kept < min(len(new), len(self.stages)) and new[kept].spec == self.stages[kept].spec:
+        for mine, theirs in zip(self.stages, new, strict=False):
+            if mine.spec != theirs.spec or isinstance(mine, Biquads):
+                break
             kept += 1
         if not all(isinstance(each, Biquads) for each in (*self.stages[kept:], *new[kept:])):
             raise InputError("only the Butterworth filters at the end can change; start a new run instead")

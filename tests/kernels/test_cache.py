@@ -36,7 +36,7 @@ def test_two_first_starts_at_once_and_then_truncated_files(tmp_path):
     assert works(first)
     assert works(second)
     for pattern in ("*.nbc", "*.nbi"):
-        (file,) = tmp_path.rglob(pattern)
+        file = min(tmp_path.rglob(pattern))
         size = file.stat().st_size
         file.write_bytes(file.read_bytes()[: size // 2])
         assert works(start(environment))

@@ -85,3 +85,10 @@ def test_beats_are_never_taken_for_offset_steps(scale, unit):
     expected = signal.sosfilt(signal.butter(2, 0.5, "high", fs=500, output="sos"), x - x[0])
     y = rtecg.Pipeline(["highpass:0.5"], fs=500, unit=unit).process(x).samples[:, 0]
     np.testing.assert_allclose(y, expected, atol=1e-9 * scale)
+
+
+@pytest.mark.parametrize("second", ["lowpass:40,order=5", "lowpass:40,start=zero"])
+def test_filters_in_a_row_give_what_they_give_one_by_one(second):
+    first, last = "highpass:0.5,order=4", "bandpass:low=1,high=30"
+    one_by_one = through([last], through([second], through([first], NOISE)[0])[0])[0]
+    np.testing.assert_allclose(through([first, second, last], NOISE)[0], one_by_one, rtol=0, atol=1e-9)

@@ -37,6 +37,13 @@ def test_any_real_array_gives_the_same_result_and_is_not_changed(convert):
     np.testing.assert_array_equal(x, COUNTS)
 
 
+@pytest.mark.parametrize(
+    "x", [COUNTS[:, 1], COUNTS[::-1, 0], read_only(COUNTS[:, 0]), np.broadcast_to(2.0, 9)]
+)
+def test_a_vector_of_any_stride(x):
+    np.testing.assert_array_equal(rtecg.Pipeline("raw", fs=500).process(x).samples[:, 0], x)
+
+
 def test_samples_are_the_callers_to_keep():
     pipeline, x = rtecg.Pipeline("raw", fs=500), np.ones(4)
     first = pipeline.process(x).samples

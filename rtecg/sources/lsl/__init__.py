@@ -10,6 +10,7 @@ import numpy as np
 from rtecg.core.errors import InputError
 from rtecg.core.options import option
 from rtecg.core.stream import StreamInfo
+from rtecg.core.units import POWERS_OF_TEN
 from rtecg.engine import liblsl
 from rtecg.engine.clock import now
 from rtecg.engine.source import Chunk, Source
@@ -17,7 +18,6 @@ from rtecg.sources.lsl.link import BUFFER_S, SEARCH_S, Link, is_signal, search, 
 from rtecg.sources.lsl.markers import Markers
 from rtecg.sources.lsl.stamps import Numbering
 
-_POWERS_OF_TEN = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}  # as mne-lsl writes units
 _PULL_S = 0.05
 _AHEAD_S = 1.0  # a player stamps a little in the future
 
@@ -57,7 +57,7 @@ class LslSource(Source):
         plain = StreamInfo.of(self._fs, width).channels
         labels = [c.findtext("label") or c.findtext("name") or plain[i] for i, c in enumerate(described)]
         units = [(channel.findtext("unit") or "").strip() for channel in described]
-        return StreamInfo.of(self._fs, labels, [_POWERS_OF_TEN.get(unit, unit) for unit in units])
+        return StreamInfo.of(self._fs, labels, [POWERS_OF_TEN.get(unit, unit) for unit in units])
 
     def _find(self) -> Any:
         kind = self.type or (None if self.stream or self.id else "ECG")
