@@ -63,10 +63,12 @@ def table() -> None:
     print()
     row("Wait", "Beside", "Times as long", "At most", "Ours", "Theirs")
     row(*["---"] * 6)
-    mine, theirs = latency.compare(40)
-    ratios = np.percentile(mine, [50, 99]) / np.percentile(theirs, [50, 99])
-    cells = "p50 {:.2f}, p99 {:.2f}".format(*ratios), "2, 3", f"{spread(mine)} us", f"{spread(theirs)} us"
-    row("Serial byte to LSL inlet, with a browser", "a bare relay", *cells)
+    relays = latency.compare(24)
+    mine = relays.pop("rtecg")
+    for name, theirs in relays.items():
+        ratios = np.percentile(mine, [50, 99]) / np.percentile(theirs, [50, 99])
+        cells = "p50 {:.2f}, p99 {:.2f}".format(*ratios), "2, 3", f"{spread(mine)} us", f"{spread(theirs)} us"
+        row("Serial byte to LSL inlet, with a browser", name, *cells)
     mine, theirs = best_seconds(partial(python, FIRST_SAMPLE), partial(python, PEER_START))
     cells = f"{mine / theirs:.2f}", "1.3", f"{mine:.2f} s", f"{theirs:.2f} s"
     row("Warm start to the first sample", "importing numba and scipy.signal", *cells)

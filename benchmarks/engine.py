@@ -8,34 +8,12 @@ import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
-from scipy.signal import butter, sosfilt
-
 import rtecg
+from benchmarks.races import single_samples
 from benchmarks.timing import best_seconds
 
 FS = 360
 RUN = [sys.executable, "-m", "rtecg", "run", "synth:hum=0.3", "--to", "out.csv", "--to", "out.jsonl"]
-
-
-def single_samples() -> None:
-    blocks = list(rtecg.read("synth", fs=FS, duration=10).samples)
-    sos = butter(8, 40, fs=FS, output="sos")
-
-    def ours() -> list[np.ndarray]:
-        return [pipeline.process(x).samples for x in blocks]
-
-    def theirs() -> list[np.ndarray]:
-        out = []
-        for x in blocks:
-            y, state[:] = sosfilt(sos, x, zi=state)
-            out.append(y)
-        return out
-
-    pipeline, state = rtecg.Pipeline(["lowpass:40,order=8,start=zero"], fs=FS), np.zeros((4, 2))
-    np.testing.assert_allclose(np.ravel(ours()), np.ravel(theirs()), atol=1e-10)
-    mine, peer = (1e6 * seconds / len(blocks) for seconds in best_seconds(ours, theirs))
-    print(f"4 sections, one sample per call: {mine:.2f} us, sosfilt {peer:.1f} us, {peer / mine:.1f} times")
 
 
 def bulk() -> None:
@@ -77,6 +55,8 @@ def stopping() -> None:
 
 if __name__ == "__main__":
     memory()  # first, as a child's peak includes the memory of this process
-    single_samples()
+    race = next(single_samples())
+    mine, theirs = best_seconds(race.ours, race.theirs)
+    print(f"{race.work}: {theirs / mine:.1f} times {race.peer}")
     bulk()
     stopping()

@@ -1,4 +1,4 @@
-"""FIR beside SciPy, and LMS and RLS beside padasip. Ours run through `Pipeline.process`."""
+"""LMS and RLS beside padasip, and the cost of `baseline`. Ours run through `Pipeline.process`."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import padasip
-from scipy.signal import firwin, lfilter
+from scipy.signal import lfilter
 
 import rtecg
 from benchmarks.timing import best_seconds
@@ -18,25 +18,6 @@ RANDOM = np.random.default_rng(0)
 def show(title: str, samples: int, seconds: list[float], peer: str) -> None:
     mine, theirs = (1e9 * each / samples for each in seconds)
     print(f"{title}: {mine:.1f} ns per sample, {peer} {theirs:,.1f} ns, {theirs / mine:.1f} times")
-
-
-def fir(block: int) -> None:
-    blocks = list(RANDOM.standard_normal((100, block)))
-    taps, state = firwin(201, 40, fs=FS), np.zeros(200)
-    pipeline = rtecg.Pipeline(["fir:40,taps=201,start=zero"], fs=FS)
-
-    def ours() -> list[np.ndarray]:
-        return [pipeline.process(x).samples for x in blocks]
-
-    def theirs() -> list[np.ndarray]:
-        out = []
-        for x in blocks:
-            y, state[:] = lfilter(taps, 1.0, x, zi=state)
-            out.append(y)
-        return out
-
-    np.testing.assert_allclose(np.ravel(ours()), np.ravel(theirs()), rtol=0, atol=1e-12)
-    show(f"201-tap FIR, blocks of {block:,}", 100 * block, best_seconds(ours, theirs, rounds=30), "lfilter")
 
 
 def canceller(name: str, taps: int, options: str, peer: Callable[..., Any]) -> None:
@@ -68,8 +49,6 @@ def baseline() -> None:
 
 
 if __name__ == "__main__":
-    fir(10)
-    fir(2000)
     canceller("lms", 21, "mu=0.009", partial(padasip.filters.FilterLMS, mu=0.009))
     canceller("rls", 8, "forget=0.999", partial(padasip.filters.FilterRLS, mu=0.999, eps=1))
     baseline()

@@ -1,6 +1,6 @@
-"""Hum cancellers side by side: `python -m benchmarks.hum [--all] [--speed]`.
+"""Hum cancellers side by side: `python -m benchmarks.hum [--all]`.
 
-The error table needs RTECG_DATA. It uses eight MIT-BIH records, or with --all the whole database.
+It needs RTECG_DATA, and uses eight MIT-BIH records, or with --all the whole database.
 """
 
 import os
@@ -14,7 +14,6 @@ from ezmsg.util.messages.axisarray import AxisArray
 from scipy import signal
 
 import rtecg
-from benchmarks.timing import best_seconds
 
 FS, SECONDS, SETTLE_S = 500, 60, 5
 RECORDS = ("100", "103", "106", "119", "200", "208", "213", "233")
@@ -102,25 +101,7 @@ def errors(data: Path, everything: bool) -> None:
         print(f"| {name} | {' | '.join(f'{1e3 * error:.1f}' for error in row)} |", flush=True)
 
 
-def speed(fs: float, seconds: float, rows: int | None) -> None:
-    x = rtecg.read("synth:hum=0.5,harmonics=0.05;0.2,noise=0.01", fs=fs, duration=seconds).samples
-    rows = rows or len(x)
-    blocks = np.split(x, len(x) // rows)
-    messages = [message(block, fs, i * rows) for i, block in enumerate(blocks)]
-    pipeline = rtecg.Pipeline("mains", fs=fs)
-    peer = AdaptiveLNCTransformer(AdaptiveLNCSettings(line_freq=50, num_harmonics=3))
-    times = best_seconds(lambda: list(map(pipeline.process, blocks)), lambda: list(map(peer, messages)))
-    ours, theirs = (1e9 * time / len(x) for time in times)
-    print(
-        f"{fs:g} Hz, {rows} per call: {ours:.0f} ns per sample, ezmsg {theirs:.0f}, {theirs / ours:.0f} times"
-    )
-
-
 if __name__ == "__main__":
-    if "--speed" not in sys.argv:
-        if "RTECG_DATA" not in os.environ:
-            sys.exit("set RTECG_DATA to the folder that holds mitdb and mains, or give --speed")
-        errors(Path(os.environ["RTECG_DATA"]), "--all" in sys.argv)
-    for fs in 360, 500:
-        speed(fs, 60, None)
-    speed(500, 5, 1)
+    if "RTECG_DATA" not in os.environ:
+        sys.exit("set RTECG_DATA to the folder that holds mitdb and mains")
+    errors(Path(os.environ["RTECG_DATA"]), "--all" in sys.argv)

@@ -126,20 +126,28 @@ def through_rtecg(seconds: float) -> list[float]:
         return link.measure(seconds)
 
 
-def compare(seconds: float) -> tuple[np.ndarray, np.ndarray]:
-    """Latencies in seconds, ours and the relay's. They take turns."""
+def through_relay_beside_browser(seconds: float) -> list[float]:
+    """The same relay while a browser shows some other bed, which tells rtecg's share from the browser's."""
+    with monitor("synth:hum=0.3") as (_, url), chromium() as browser:
+        browser.new_page().goto(url)
+        return through_relay(seconds)
+
+
+def compare(seconds: float) -> dict[str, np.ndarray]:
+    """Latencies in seconds. The contestants take turns."""
     confine_lsl()
-    mine, theirs = [], []
-    for _ in range(ROUNDS):
-        theirs += through_relay(seconds / ROUNDS)
-        mine += through_rtecg(seconds / ROUNDS)
-    return np.array(mine), np.array(theirs)
+    ways = {
+        "rtecg": through_rtecg,
+        "a bare relay": through_relay,
+        "the relay, beside a browser": through_relay_beside_browser,
+    }
+    rounds = [{name: way(seconds / ROUNDS) for name, way in ways.items()} for _ in range(ROUNDS)]
+    return {name: np.concatenate([each[name] for each in rounds]) for name in ways}
 
 
 if __name__ == "__main__":
-    for name, latencies in zip(("rtecg", "relay"), compare(float(*sys.argv[1:] or [40])), strict=True):
+    for name, latencies in compare(float(*sys.argv[1:] or [40])).items():
         print(
-            name,
-            "p50, p99, max in ms:",
+            f"{name}: p50, p99, max in ms:",
             *(f"{ms:.3f}" for ms in 1e3 * np.percentile(latencies, [50, 99, 100])),
         )

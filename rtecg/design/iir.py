@@ -40,11 +40,28 @@ def bandpass(low: float, high: float, order: int, fs: float) -> Array:
 
 
 def _butterworth(kind: str, corners: float | list[float], order: int, fs: float) -> Array:
-    from scipy.signal import butter
-
     for hz in np.atleast_1d(corners):
         check_corner(hz, fs)
+    if order <= 2 and not isinstance(corners, list):
+        return _one_section(kind, corners, order, fs)
+    from scipy.signal import butter
+
     return butter(order, corners, kind, fs=fs, output="sos")
+
+
+def _one_section(kind: str, hz: float, order: int, fs: float) -> Array:
+    """All that the presets need, and importing scipy.signal for it would double the time to start.
+
+    The analogue poles lie on a circle of radius w, and s = 4 (z - 1) / (z + 1) maps them.
+    """
+    w, low = 4 * np.tan(np.pi * (2 * hz / fs) / 2), kind == "lowpass"
+    circle = -np.exp(1j * np.pi * np.arange(1.0 - order, order, 2) / (2 * order))
+    poles = w * circle if low else w / circle
+    gain = (w if low else 4) ** order / np.prod(4 - poles).real
+    section = np.zeros((1, 6))
+    section[0, : order + 1] = gain * np.poly([-1 if low else 1] * order)
+    section[0, 3 : order + 4] = np.poly((4 + poles) / (4 - poles)).real
+    return section
 
 
 def notch(hz: float, width: float, fs: float) -> Array:

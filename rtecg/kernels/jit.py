@@ -68,7 +68,7 @@ class Kernel(Generic[F]):
         try:
             dispatcher = jit(cache=True)(function)
             if not any(Path(str(dispatcher.stats.cache_path)).glob(f"*{function.__qualname__}*.nbi")):
-                log.info("compiling %s, for the first start only", function.__name__)
+                log.info("compiling the kernel %s; this is done only once", function.__name__)
             try:
                 dispatcher.compile(signature)
             except numba.core.errors.NumbaError:

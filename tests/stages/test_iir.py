@@ -1,8 +1,14 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import signal
 
 import rtecg
+from rtecg.design import iir
 from tests.helpers import REFERENCE, synth, through
 
 NOISE = np.random.default_rng(0).standard_normal((3000, 3)) + np.array([0, 300, -5])
@@ -92,3 +98,16 @@ def test_filters_in_a_row_give_what_they_give_one_by_one(second):
     first, last = "highpass:0.5,order=4", "bandpass:low=1,high=30"
     one_by_one = through([last], through([second], through([first], NOISE)[0])[0])[0]
     np.testing.assert_allclose(through([first, second, last], NOISE)[0], one_by_one, rtol=0, atol=1e-9)
+
+
+@given(
+    st.sampled_from(["lowpass", "highpass"]), st.integers(1, 2), st.floats(1e-5, 0.499), st.floats(50, 48_000)
+)
+def test_single_sections_are_those_of_scipy(kind, order, share, fs):
+    expected = signal.butter(order, share * fs, kind, fs=fs, output="sos")
+    np.testing.assert_allclose(getattr(iir, kind)(share * fs, order, fs), expected, rtol=2e-15, atol=1e-15)
+
+
+def test_the_default_preset_starts_without_scipy_signal():
+    program = "import rtecg, sys; rtecg.run('synth', duration=1); sys.exit('scipy.signal' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", program], timeout=200).returncode == 0
