@@ -110,6 +110,13 @@ def test_what_is_no_sine_is_refused(x, cause):
         measured(x)
 
 
+@pytest.mark.parametrize(("hz", "hum"), [(0.5, 0.2), (10, 2)])
+def test_hum_is_not_taken_for_the_tone(hz, hum):
+    result = measured(tone(hz) + tone(50, hum) + white(0.01))
+    assert (result["frequency_hz"], result["amplitude"]) == approx((hz, 1), rel=0.002)
+    assert flagged(result, "hum")
+
+
 def test_a_weak_tone_is_measured_when_it_is_named():
     assert measured(tone(31, 0.5) + white(1), frequency=31)["amplitude"] == approx(0.5, rel=0.1)
 

@@ -118,7 +118,8 @@ def _driven(capture: Capture, columns: list[int], frequency: float | None) -> tu
 
 def _require_tone(tone: Tone, frequency: float | None) -> None:
     size = tone.size_by_parts() if tone.unsteadiness else tone.amplitude
-    others = np.nanvar(tone.noise) + (tone.harmonic_sizes**2).sum() / 2
+    own = [not near_mains(k * tone.hz) for k in tone.harmonics]
+    others = np.nanvar(tone.noise) + (tone.harmonic_sizes[own] ** 2).sum() / 2
     if size < CERTAIN * tone.fit.uncertainty(tone.hz):
         where = f" near {frequency:g} Hz" if frequency else ""
         raise InputError(f"no steady tone stands out of the noise{where}; check the generator and the wiring")

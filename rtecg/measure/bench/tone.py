@@ -27,11 +27,9 @@ def locate(x: Array, fs: float, frequency: float | None) -> float:
             raise InputError(f"{frequency:g} Hz is not below half the sample rate, {fs / 2:g} Hz; lower it")
         return tones.strongest(x, fs, frequency * (1 - _SEARCH), frequency * (1 + _SEARCH))[0]
     hz, size = tones.strongest(x, fs)
-    if hz * len(x) / fs < 8:  # it may be wander, under a smaller tone
-        other, smaller = (
-            tones.strongest(x, fs, max(12 * hz, 24 * fs / len(x)), np.inf) if hz < fs / 30 else (0, 0)
-        )
-        if hz < 1 and smaller > 0.1 * size:
+    if hz < min(1, 8 * fs / len(x), fs / 30):  # it may be wander, under a smaller tone
+        other, smaller = tones.strongest(x, fs, max(12 * hz, min(24 * fs / len(x), fs / 4)))
+        if smaller > 0.1 * size and not near_mains(other):
             hz, size = other, smaller
     if near_mains(hz):
         rest = tones.fit(x, fs, [hz, 2 * hz, 3 * hz], tuned=[0]).residual
