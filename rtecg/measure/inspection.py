@@ -37,7 +37,6 @@ _METHOD = (
 _POINTS_DOWN = re.compile(r"\b(aVR|V[1-3]|MCL1)\b", re.IGNORECASE)  # in a healthy heart
 _AHEAD = 4
 _SHOWN_S = 5.0
-_ALIKE = 0.5  # below this correlation, what was detected has no common shape
 
 
 def inspect(
@@ -61,7 +60,7 @@ def inspect(
     intervals = _intervals(beats, x) / fs
     interval = float(np.median(intervals)) if len(intervals) else None
     shape = peaks.Shape.of(sharp, fs, beats, interval or 1.0)
-    if not len(beats) or (shape and shape.likeness < _ALIKE):
+    if not len(beats) or (shape and not shape.convincing):
         beats, intervals, interval, shape = beats[:0], intervals[:0], None, None
         result.notes.append("no heart beat was found")
     qrs = float(np.ptp(shape.wave if shape else np.percentile(spectra.band(calm, fs, 1, 40), [0.1, 99.9])))

@@ -54,6 +54,7 @@ class Shape:
     primary: int  # places in `wave`
     secondary: int | None
     likeness: float  # the median correlation of a beat with it
+    contrast: float  # the usual QRS over the usual sample, in 5-30 Hz
 
     @classmethod
     def of(cls, x: Array, fs: float, beats: Array, interval: float) -> Self | None:
@@ -84,7 +85,15 @@ class Shape:
             secondary = None
         flat, typical = signal.detrend(smooth(x, fs, 25)[beats[:, None] + span]), signal.detrend(wave)
         alike = flat @ typical / np.maximum(np.linalg.norm(flat, axis=1) * np.linalg.norm(typical), 1e-300)
-        return cls(t - t[primary], wave, primary, secondary, float(np.median(alike)))
+        size = np.abs(spectra.band(x, fs, 5, 30))
+        tops = size[beats[:, None] + np.arange(-near, near + 1)].max(axis=1)
+        contrast = np.median(tops) / max(np.median(size), 1e-9 * size.max(), 1e-300)
+        return cls(t - t[primary], wave, primary, secondary, float(np.median(alike)), float(contrast))
+
+    @property
+    def convincing(self) -> bool:
+        """The peaks of mere noise, once aligned, reach a likeness of 0.8 and a contrast of 3.7."""
+        return self.likeness >= (0.5 if self.contrast > 4.3 else 0.85)
 
     @property
     def height(self) -> float:
