@@ -7,7 +7,6 @@ import click
 
 from rtecg.cli import options
 from rtecg.cli.console import print_json
-from rtecg.core.errors import InputError
 
 _FILE = click.Path(path_type=Path)
 
@@ -44,9 +43,9 @@ def command(
     from rtecg.measure.filter_report import FilterReport
 
     for path in export:
-        _check(path, (".json", ".h"), overwrite)
+        options.check_output(path, (".json", ".h"), overwrite)
     if plot:
-        _check(plot, (".png", ".svg", ".pdf"), overwrite)
+        options.check_output(plot, (".png", ".svg", ".pdf"), overwrite)
     report = FilterReport.of(specs, fs)
     as_stored = json.dumps(report.to_dict(), indent=1) + "\n"
     texts = {
@@ -62,12 +61,3 @@ def command(
         print_json(report.to_dict())
     else:
         click.echo(report.text())
-
-
-def _check(path: Path, suffixes: tuple[str, ...], overwrite: bool) -> None:
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"cannot tell what to write to {path}; end its name in {' or '.join(suffixes)}")
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"{path} cannot be made; name a file in a folder that exists")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists; choose another name, or replace it with --overwrite")

@@ -10,7 +10,7 @@ import click
 
 from rtecg.cli import options
 from rtecg.cli.console import print_json, say
-from rtecg.cli.design import _check as check_output
+from rtecg.cli.options import check_output
 
 if TYPE_CHECKING:
     from rtecg.engine.source import Source

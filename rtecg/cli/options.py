@@ -107,3 +107,12 @@ def chosen_stages(preset: str | None, stage: tuple[str, ...]) -> list[str]:
             )
         return [preset] if typed == ["preset"] else list(stage)
     return list(stage) or [preset or "monitor"]
+
+
+def check_output(path: Path, suffixes: tuple[str, ...], overwrite: bool) -> None:
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"cannot tell what to write to {path}; end its name in {' or '.join(suffixes)}")
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path} cannot be made; name a file in a folder that exists")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists; choose another name, or replace it with --overwrite")

@@ -15,13 +15,13 @@ from rtecg.kernels.ticks import RATE
 from rtecg.stages.base import Flow, Listener
 from rtecg.stages.beats import beats_upstream, heart_upstream
 from rtecg.stages.leads import Leads
-from rtecg.stages.notes import BLIND, Condition, Fibrillating, View, Views
+from rtecg.stages.notes import BLIND, Condition, Fibrillating, Guessing, View, Views
 
 _REPORT_LAG_S = 0.2  # a beat that ends a pause just in time is reported this much later
 _CONFIRM = 3  # rates in a row that raise or end a rate alarm
 _HYSTERESIS = 0.03
 _OFF_S, _BLOCKED_S, _NOISY_S, _NO_RATE_S = 0.25, 1.0, 5.0, 10.0  # until each raises a technical alarm
-_RECOVER_S = 2.0
+_GUESSING_S, _RECOVER_S = 3.0, 2.0
 
 
 class Alarms(Listener):
@@ -48,6 +48,7 @@ class Alarms(Listener):
         self._view: View = "good" if self._leads.columns else "blocked"
         self._streaks = {"rate_low": 0, "rate_high": 0}
         self._rate_known = False
+        self._guessing_since: int | None = None
         # Input samples: of the last beat and known rate; since which the view is as it is, has been clear,
         # and has been doubtful.
         self._beat_at = self._rate_at = self._view_since = self._clear_since = self._doubt_since = 0
@@ -94,6 +95,8 @@ class Alarms(Listener):
                 if "lead_off" in self.active:  # the leads are back: give them time to show a beat
                     self._beat_at = self._rate_at = now
                 self._view, self._view_since = view, now
+        elif isinstance(event, Guessing):
+            self._guessing_since = now if event.active else None
         elif isinstance(event, Fibrillating):
             self._set("vfib", "high" if event.active else None, now, flow)
             if event.active:
@@ -125,7 +128,13 @@ class Alarms(Listener):
         doubt: Priority | None = None
         if not active.keys() & {"asystole", "vfib", "lead_off"}:
             no_rate = self._has_rate and not self._rate_known and after(self._rate_at, _NO_RATE_S)
-            if silent or no_rate or (view == "blocked" and after(self._doubt_since, _BLOCKED_S)):
+            guessing = self._guessing_since is not None and after(self._guessing_since, _GUESSING_S)
+            if (
+                silent
+                or no_rate
+                or (guessing and not self._rate_known)
+                or (view == "blocked" and after(self._doubt_since, _BLOCKED_S))
+            ):
                 doubt = "medium"
             elif view == "noisy" and "rate_high" not in active and after(self._doubt_since, _NOISY_S):
                 doubt = active.get("bad_signal", "low")

@@ -19,10 +19,11 @@ from rtecg.kernels.beats.vote import detect
 from rtecg.kernels.ticks import DELAY, Ticks, input_position
 from rtecg.stages.base import Flow, Stage
 from rtecg.stages.leads import Leads
-from rtecg.stages.notes import OddShape
+from rtecg.stages.notes import Guessing, OddShape
 
 MODEL = Path(__file__).with_name("beats.npz")
 _LEAST_MV, _LEAST_COUNTS = 0.01, 1.5
+_UNSURE, _SURE_AGAIN = 0.42, 0.6  # of the best lead's trust, which in noise alone is about 0.2
 
 
 @cache
@@ -57,7 +58,7 @@ class Beats(Stage):
         leads = self._leads = Leads(info, self.profile, self.timebase)
         if not leads.columns:
             warn(f"none of the channels {', '.join(info.channels)} is an ECG, so no beats are looked for")
-        self._width, self._last = info.width, 0
+        self._width, self._last, self._guessing = info.width, 0, False
         self._state = detector_state(leads.ticks, leads.millivolts, HEARTS[self.profile].speed, _fitted())
         self._state.leads["least"] += [_LEAST_COUNTS * (info.units[c] == "counts") for c in leads.columns]
         self._detect = detect.bind(self._state, 0, False)
@@ -88,10 +89,13 @@ class Beats(Stage):
                 self._report(found, flow)
 
     def _report(self, count: int, flow: Flow) -> None:
-        for at, known_at, follows, amplitude, odd in self._state.outbox[:count].tolist():
+        for at, known_at, follows, amplitude, odd, trust in self._state.outbox[:count].tolist():
             index, t, decided = self.timebase.stamp(input_position(self._leads.ticks, at), known_at, flow)
             rr = (index - self._last) / self.timebase.input_fs if follows else None
             self._last = index
+            if self._guessing != (trust < (_SURE_AGAIN if self._guessing else _UNSURE)):
+                self._guessing = not self._guessing
+                flow.note(Guessing(index, t, decided, self._guessing))
             if odd:
                 flow.note(OddShape(index, t, decided))
             flow.events.append(Beat(index, t, decided, rr, amplitude))

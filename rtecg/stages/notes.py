@@ -29,6 +29,13 @@ class OddShape(Note):
 
 
 @dataclass(frozen=True, slots=True)
+class Guessing(Note):
+    """From `beats`: its last few beats were so doubtful that they may all be noise."""
+
+    active: bool
+
+
+@dataclass(frozen=True, slots=True)
 class Fibrillating(Note):
     active: bool
 

@@ -7,7 +7,7 @@ from rtecg.core.events import Alarm, Beat, Event, Rate, stamp
 from rtecg.core.stream import StreamInfo
 from rtecg.stages.base import Flow, Listener
 from rtecg.stages.beats import heart_upstream
-from rtecg.stages.notes import BLIND, Condition, View, Views
+from rtecg.stages.notes import BLIND, Condition, Guessing, View, Views
 
 _QUICK_S, _CALM_S = 3.6, 8.0  # for an adult
 _AGREE = 0.05
@@ -48,7 +48,7 @@ class HeartRate(Listener):
         self._last_beat = 0.0
         self._views = Views()
         self._view: View = "good"
-        self._wrong_clock = False
+        self._wrong_clock = self._guessing = False
         self._seconds = 1
         self.due = max(round(self._fs) - 1, 0)
         return info
@@ -65,6 +65,8 @@ class HeartRate(Listener):
             self._last_beat = event.t
         elif isinstance(event, Condition):
             self._view = self._views.update(event)
+        elif isinstance(event, Guessing):
+            self._guessing = event.active
         elif isinstance(event, Alarm):
             if event.name == "wrong_clock":
                 self._wrong_clock = event.active
@@ -99,6 +101,8 @@ class HeartRate(Listener):
         odd = strays(intervals)
         if self._view == "noisy" and (len(intervals) < 4 or len(odd) > len(intervals) / 2):
             return None  # under noise, only a steady rhythm is believed
+        if self._guessing and (len(intervals) < 8 or len(odd) > len(intervals) / 8):
+            return None
         if len(odd) == 1 and len(intervals) > 4 and odd[0] != intervals[0]:
             intervals.remove(odd[0])  # one missed beat in a steady rhythm
         if silence - _REPORT_LAG_S > max(intervals):  # the interval that is still open counts already

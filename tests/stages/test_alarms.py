@@ -230,3 +230,12 @@ def test_a_day_of_mitdb_raises_few_false_lethal_alarms(data, channel):
     ]
     assert real <= set(raised)
     assert len([alarm for alarm in raised if alarm not in real]) <= 3
+
+
+@pytest.mark.parametrize("kind", ["em", "ma"])
+def test_noise_that_mimics_beats_gives_an_alarm_and_no_rate(data, kind):
+    x = rtecg.read(data / "nstdb" / f"{kind}.hea", channel=0, duration=600).samples
+    events = through("monitor", 0.3 * x / x.reshape(-1, 360).std(axis=1).mean(), 360)[1]
+    rates, alarms = of_kind("rate", events)[10:], spans(events)
+    assert np.mean([e.bpm is not None for e in rates]) < 0.03
+    assert np.mean([any(began <= e.t < ended for _, began, ended in alarms) for e in rates]) > 0.98

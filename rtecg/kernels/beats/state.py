@@ -74,7 +74,7 @@ LEAD = record(
 
 VOTE = record(lead=int, at=float, posted=int, logit=float, amplitude=float, odd=bool)
 BALLOT = record(now=int, votes=int, found=int, traced=int, last_at=float, last_leads=int)
-FOUND = record(at=float, known_at=int, follows=bool, amplitude=float, odd=bool)
+FOUND = record(at=float, known_at=int, follows=bool, amplitude=float, odd=bool, trust=float)
 TRACE = record(at=int, last_at=int, look=int, logit=float, features=(np.float32, FEATURES))
 
 

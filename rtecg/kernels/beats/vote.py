@@ -71,7 +71,7 @@ def _report(d: Detector, near: float, known_at: int) -> None:
     """The first good lead gives the mark, so that intervals do not jitter from lead to lead."""
     ballot, chosen, best, unbroken, kept = d.ballot[0], 0, -1.0, False, 0
     row = d.outbox[ballot.found]
-    ballot.last_leads = 0
+    ballot.last_leads, row.trust = 0, 0.0
     for k in range(ballot.votes):
         vote = d.votes[k]
         if abs(vote.at - near) > _TOGETHER or ballot.last_leads >> vote.lead & 1:
@@ -79,6 +79,7 @@ def _report(d: Detector, near: float, known_at: int) -> None:
             kept += 1
             continue
         ballot.last_leads |= 1 << vote.lead
+        row.trust = max(row.trust, d.leads[vote.lead].trust if d.leads[vote.lead].beats > 3 else 1.0)
         unbroken |= d.leads[vote.lead].long_gap_at < ballot.last_at
         weight = 1.0 if len(d.leads) == 1 else min(_weight(d.leads[vote.lead], ballot.now), 0.4)
         if weight > best or (weight == best and vote.lead < chosen):
