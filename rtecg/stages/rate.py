@@ -14,6 +14,7 @@ _AGREE = 0.05
 _STALE_S = 4.0
 _REPORT_LAG_S = 0.5  # a beat can be this old before it is reported
 _STEADY = 0.15
+_TACHYCARDIA = 18  # intervals in _CALM_S
 
 
 def mean_interval(newest_first: Sequence[float], seconds: float) -> float:
@@ -101,7 +102,8 @@ class HeartRate(Listener):
         odd = strays(intervals)
         if self._view == "noisy" and (len(intervals) < 4 or len(odd) > len(intervals) / 2):
             return None  # under noise, only a steady rhythm is believed
-        if self._guessing and (len(intervals) < 8 or len(odd) > len(intervals) / 8):
+        # Wide beats with no rest between them make the detector unsure, but a tachycardia must be shown.
+        if self._guessing and (len(intervals) < _TACHYCARDIA or len(odd) > len(intervals) / 8):
             return None
         if len(odd) == 1 and len(intervals) > 4 and odd[0] != intervals[0]:
             intervals.remove(odd[0])  # one missed beat in a steady rhythm

@@ -187,7 +187,7 @@ def test_a_new_limit_raises_a_yellow_alarm_and_a_wrong_one_is_explained(page):
 
 
 def test_a_bed_without_alarms_says_so_and_a_silent_source_blanks_the_rate(page):
-    patient = Patient(unit="counts")
+    patient = Patient(unit="a.u.")
     with ward(patient, stages=["beats", "rate"]) as running:
         page.goto(running.url)
         expect(page.locator("#rate")).to_have_text(re.compile(r"7\d"))
@@ -263,6 +263,8 @@ def test_a_frozen_strip_stays_put_scrolls_back_a_minute_and_is_saved(page):
     with ward(Patient("bpm=60,script=100@40,variability=0", ahead=85)) as running:
         page.goto(running.url)
         expect(page.locator("#average-note")).to_contain_text("n=")
+        page.keyboard.press("x")  # the first key lets the page sound, and the trace takes the notice's room
+        expect(page.locator("#sound-blocked")).to_be_hidden()
         page.keyboard.press("c")
         expect(page.locator("#measurement")).to_have_text(
             re.compile(r"^(59[6-9]|60[0-4]) ms \((99|100|101) bpm")

@@ -16,7 +16,9 @@ def test_all_start_with_the_same_analysis_and_have_no_delay():
     assert [rtecg.Pipeline(name, fs=500).delay for name in PRESETS] == [0] * len(PRESETS)
 
 
-@pytest.mark.parametrize(("name", "band"), zip(FILTERING, [(0.5, 40), (0.05, 150), (1, 25)], strict=True))
+@pytest.mark.parametrize(
+    ("name", "band"), list(zip(FILTERING, [(0.5, 40), (0.05, 150), (1, 25)], strict=True))
+)
 def test_the_band_edges_are_3_db_down(name, band):
     t = np.arange(100_000) / 1000
     for hz in band:
