@@ -15,6 +15,8 @@ from typing import Any, Generic, TypeVar, cast
 import numba
 import numpy as np
 
+from rtecg.kernels import aside
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 log = logging.getLogger(__name__)
@@ -63,12 +65,16 @@ class Kernel(Generic[F]):
         return partial(self._compiled[signature].overloads[signature].entry_point, state)
 
     def _compile(self, signature: tuple[Any, ...]) -> Any:
-        function = self._named_for(signature)
+        function, helper = self._named_for(signature), aside.current.get()
+        if helper:
+            helper.wait_for(function.__name__)
         jit = partial(numba.njit, fastmath=self._fastmath, **_FLAGS)
         try:
             dispatcher = jit(cache=True)(function)
             if not any(Path(str(dispatcher.stats.cache_path)).glob(f"*{function.__qualname__}*.nbi")):
                 log.info("compiling the kernel %s; this is done only once", function.__name__)
+                if helper:
+                    helper.before_compiling(function.__name__)
             try:
                 dispatcher.compile(signature)
             except numba.core.errors.NumbaError:

@@ -16,7 +16,7 @@ from rtecg.kernels import SPAN
 from rtecg.kernels.beats.features import TINY
 from rtecg.kernels.beats.state import BALLOT, FIRST_LOOK, FOUND, LEAD, NEVER, TRACE, VOTE, Detector, Network
 from rtecg.kernels.beats.vote import detect
-from rtecg.kernels.ticks import DELAY, Ticks, input_position
+from rtecg.kernels.ticks import DELAY, RATE, Ticks, input_position, ticks_state
 from rtecg.stages.base import Flow, Stage
 from rtecg.stages.leads import Leads
 from rtecg.stages.notes import Guessing, OddShape
@@ -45,6 +45,10 @@ def detector_state(
     )
     votes, outbox = np.zeros(16 * len(leads), VOTE), np.zeros(len(ticks.known_at) + 16 * len(leads), FOUND)
     return Detector(speed, ticks, first, second, leads, votes, ballot, outbox, np.zeros(trace, TRACE))
+
+
+def compile_detector() -> None:
+    detect.bind(detector_state(ticks_state(RATE, RATE, [0]), np.ones(1), 1.0, _fitted()), 0, False)
 
 
 class Beats(Stage):

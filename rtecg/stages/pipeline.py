@@ -1,6 +1,7 @@
 """A chain of stages that blocks of samples are pushed through."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from rtecg.core.hearts import HEARTS
 from rtecg.core.spec import Spec
 from rtecg.core.stream import Block, Samples, StreamInfo
 from rtecg.kernels.admit import LARGEST, admit, admit_column
+from rtecg.kernels.aside import Aside
 from rtecg.stages import STAGES, stage
 from rtecg.stages.base import BY_DECISION, Flow, Stage, Timebase
 from rtecg.stages.gaps import GapTracker
@@ -51,9 +53,14 @@ class Pipeline:
     def _assemble(self, stages: Stages, info: StreamInfo) -> None:
         self.input = info
         self._width = info.width
-        self._admit = admit.bind(LARGEST)
-        self._admit_column = admit_column.bind(LARGEST, np.empty(4)[::2], np.empty((2, 2)))
-        self._start(parse_stages(stages))
+        items = parse_stages(stages)
+        finds_beats = any(item != "raw" if isinstance(item, str) else item.name == "beats" for item in items)
+        with (
+            Aside("detect", "rtecg.stages.beats:compile_detector").offered() if finds_beats else nullcontext()
+        ):
+            self._admit = admit.bind(LARGEST)
+            self._admit_column = admit_column.bind(LARGEST, np.empty(4)[::2], np.empty((2, 2)))
+            self._start(items)
 
     def _start(self, items: Iterable[Stage | str]) -> None:
         """Set up each stage for what reaches it. A preset is expanded for the rate at its place."""

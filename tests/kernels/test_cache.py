@@ -12,6 +12,7 @@ import pytest
 
 import rtecg
 from rtecg.kernels.jit import kernel
+from tests.helpers import cli
 
 PROGRAM = [
     sys.executable,
@@ -63,3 +64,14 @@ def test_a_kernel_that_allocates_does_not_compile():
 
     with pytest.raises(numba.core.errors.NumbaError, match="empty"):
         wasteful.bind(2.0)
+
+
+def test_a_first_start_shows_its_progress_and_leaves_the_detector_to_another_process(tmp_path):
+    result = cli(
+        "run", "synth", "--duration", 5, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, timeout=280
+    )
+    assert "beats    6" in result.stdout
+    assert "compiling the kernel cascade" in result.stderr
+    assert "compiling the kernel detect" not in result.stderr
+    assert len(list(tmp_path.rglob("*detect*.nbc"))) == 1
+    assert not list(tmp_path.rglob("*anf*"))
