@@ -9,25 +9,14 @@ LARGEST = 1e15  # no converter gives more, and sums of squares stay far from ove
 
 
 @kernel
-def admit(largest: float, x: Samples) -> int:
-    """Turn infinite and absurd values into NaN. Returns how many values are missing."""
-    flat = x.flat
-    missing = 0
+def admit(largest: float, x: Samples, y: Samples) -> int:
+    """Copy `x` into the new block `y`, with NaN for infinite and absurd values. Returns how many are missing.
+
+    It is compiled twice: for a C-contiguous block, and for one channel as a vector of any stride.
+    """
+    source, target, missing = x.flat, y.flat, 0
     for i in range(x.size):
-        missing += not abs(flat[i]) <= largest
-    if missing:
-        for i in range(x.size):
-            if not abs(flat[i]) <= largest:
-                flat[i] = np.nan
-    return missing
-
-
-@kernel
-def admit_column(largest: float, x: Samples, y: Samples) -> int:
-    """The same for one channel, from a vector of any stride into a new block: numpy's copy costs as much."""
-    missing = 0
-    for n in range(len(x)):
-        usable = abs(x[n]) <= largest
-        y[n, 0] = x[n] if usable else np.nan
+        usable = abs(source[i]) <= largest
+        target[i] = source[i] if usable else np.nan
         missing += not usable
     return missing

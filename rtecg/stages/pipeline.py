@@ -12,7 +12,7 @@ from rtecg.core.events import Event, Gap
 from rtecg.core.hearts import HEARTS
 from rtecg.core.spec import Spec
 from rtecg.core.stream import Block, Samples, StreamInfo
-from rtecg.kernels.admit import LARGEST, admit, admit_column
+from rtecg.kernels.admit import LARGEST, admit
 from rtecg.kernels.aside import Aside
 from rtecg.stages import STAGES, stage
 from rtecg.stages.base import BY_DECISION, Flow, Stage, Timebase
@@ -58,8 +58,8 @@ class Pipeline:
         with (
             Aside("detect", "rtecg.stages.beats:compile_detector").offered() if finds_beats else nullcontext()
         ):
-            self._admit = admit.bind(LARGEST)
-            self._admit_column = admit_column.bind(LARGEST, np.empty(4)[::2], np.empty((2, 2)))
+            self._admit = admit.bind(LARGEST, np.empty((2, 2)), np.empty((2, 2)))
+            self._admit_column = admit.bind(LARGEST, np.empty(4)[::2], np.empty((2, 2)))
             self._start(items)
 
     def _start(self, items: Iterable[Stage | str]) -> None:
@@ -96,11 +96,13 @@ class Pipeline:
         if type(x) is not np.ndarray or x.dtype is not _FLOAT64:
             x = _as_floats(x)
         if x.ndim == 1 and self._width == 1:
-            y = np.empty((len(x), 1))
+            y: Samples = np.empty((len(x), 1))
             missing = self._admit_column(x, y)
         else:
-            y = x.copy() if x.ndim == 2 and x.shape[1] == self._width else self._reshaped(x.copy())
-            missing = self._admit(y)
+            if x.ndim != 2 or x.shape[1] != self._width:
+                x = self._reshaped(x)
+            y = np.empty(x.shape)
+            missing = self._admit(np.ascontiguousarray(x), y)
         if self._ended:
             raise InputError("this pipeline was flushed; call reset() to start another recording")
         flow = self._flow
