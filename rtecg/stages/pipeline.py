@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -73,7 +74,7 @@ class Pipeline:
                 each._width_out = info.width
                 timebase = timebase.after(each.delay, fs_in, info.fs)
                 stages.append(each)
-        self.output = info
+        self.output = replace(info, rails=None) if stages else info  # filtered values know no such limits
         self.delay = timebase.delay  # seconds by which the output lags
         self._use(stages)
         self._flow = Flow()

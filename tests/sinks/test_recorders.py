@@ -362,3 +362,12 @@ def test_files_of_format_1_still_open(suffix):
     np.testing.assert_allclose(back.samples, expected, atol=HALF_STEPS[suffix] + 1e-15)
     if suffix.endswith("df"):
         assert (120, "cough") in [(event.index, event.text) for event in of_kind("marker", back.events)]
+
+
+@pytest.mark.filterwarnings("error::rtecg.SignalWarning")
+@pytest.mark.parametrize("name", ["out.edf", "out.bdf", "out.hea"])
+def test_a_filtered_signal_is_not_held_to_the_range_of_its_converter(name, tmp_path):
+    source = Scripted([rtecg.Chunk(0, np.round(512 + 300 * synth()))])
+    source._info = rtecg.StreamInfo.of(500, 1, "counts", rails=[(0, 1023)])
+    rtecg.run(source, "monitor", to=tmp_path / name)
+    assert rtecg.read(tmp_path / name).samples.min() < -50
