@@ -16,6 +16,10 @@ class Heart:
     extreme_low: float  # beyond these a rate alarm has high priority
     extreme_high: float
 
+    @property
+    def lowest_fs(self) -> float:
+        return 40 * self.speed
+
 
 HEARTS: dict[str, Heart] = {
     "adult": Heart(1.0, 15, 300, 50, 120, 30, 200),

@@ -10,16 +10,14 @@ from rtecg.kernels.ticks import MUTED, RATE, make_ticks, ticks_state
 from rtecg.stages.base import Flow, Timebase
 from rtecg.stages.notes import BLIND, Condition
 
-_LOWEST_FS = 40.0  # for an adult
-
 
 def tick_rate(profile: str, fs: float) -> float:
-    speed = HEARTS[profile].speed
-    if fs < _LOWEST_FS * speed:
+    heart = HEARTS[profile]
+    if fs < heart.lowest_fs:
         raise InputError(
-            f"the {profile} profile cannot work at {fs:g} Hz; sample at {_LOWEST_FS * speed:g} Hz or more"
+            f"the {profile} profile cannot work at {fs:g} Hz; sample at {heart.lowest_fs:g} Hz or more"
         )
-    return RATE * speed
+    return RATE * heart.speed
 
 
 class Leads:

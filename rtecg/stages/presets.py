@@ -26,6 +26,9 @@ class Preset:
         if fs < LOWEST_FS_FOR_MAINS:
             warn(f"hum is not removed below {LOWEST_FS_FOR_MAINS:g} Hz, and the sample rate is {fs:g} Hz")
             specs.remove("mains")
+        if fs < (lowest := HEARTS[profile].lowest_fs):
+            warn(f"there are no beats and no alarms below {lowest:g} Hz, and the sample rate is {fs:g} Hz")
+            specs = [spec for spec in specs if spec == "mains"]
         if high >= fs / 2:
             lowered = float(f"{_HIGHEST_CORNER * fs:.4g}")
             warn(f"the {high:g} Hz low-pass is lowered to {lowered:g} Hz to fit a sample rate of {fs:g} Hz")

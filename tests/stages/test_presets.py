@@ -63,3 +63,10 @@ def test_exercise_lets_less_noise_through_than_monitor(data, name):
         return np.ptp(through(preset, beats, 360)[0][3600:]) / through(preset, noise, 360)[0].std()
 
     assert r_over_noise("exercise") > 1.1 * r_over_noise("monitor")
+
+
+def test_at_a_rate_too_low_for_beats_a_preset_still_filters_and_says_so():
+    with pytest.warns(rtecg.SignalWarning) as caught:
+        pipeline = rtecg.Pipeline("monitor", fs=20)
+    assert [stage.name for stage in pipeline.stages] == ["highpass", "lowpass"]
+    assert any("no alarms" in str(warning.message) for warning in caught)
