@@ -55,7 +55,7 @@ def test_hum_is_named_in_every_real_recording(data):
         "porr_ecg50hz.dat": 49.95,
         "soundcard_1opamp_ecg.wav": 59.97,
         "biosppy_ecg.txt": 50.01,
-        "ehealth_arduino_ecg_data_1.csv": 49.7,
+        "ehealth_arduino_ecg_data_1.csv": 49.97,  # by its own time column; its sample rate is unsteady
     }
     files = {data / "hum" / name: hz for name, hz in known.items()} | dict.fromkeys(
         data.glob("hum/*/*/*.hea"), 50.35
@@ -64,8 +64,7 @@ def test_hum_is_named_in_every_real_recording(data):
     for path, hz in files.items():
         capture = Capture.take(make_source(path, fs=1000 if "porr" in path.name else None), None, 0)
         result = inspect(capture).to_dict()
-        within = 0.4 if "ehealth" in path.name else 0.12  # there the line spreads over 49.4-50.3 Hz
-        assert (path.name, result["hum_hz"], result["beats"] > 5) == (path.name, approx(hz, abs=within), True)
+        assert (path.name, result["hum_hz"], result["beats"] > 5) == (path.name, approx(hz, abs=0.12), True)
 
 
 @pytest.mark.parametrize(
