@@ -15,24 +15,25 @@ from pathlib import Path
 
 from rtecg.core.errors import InputError
 
-_PATIENCE_S = 0.2
+_PATIENCE_S = 0.5
+_LONGEST_TURN_S = 0.05  # a longer one means that the machine stood still, which is not the host's fault
 
 
 class _Outbox:
     """Lets a burst that is larger than the system's buffer through, as long as the host keeps reading."""
 
     def __init__(self) -> None:
-        self._waiting, self._moved = b"", 0.0
+        self._waiting, self._tried, self._blocked = b"", 0.0, 0.0
 
     def send(self, data: bytes, write: Callable[[bytes], int]) -> None:
-        if not self._waiting:
-            self._moved = time.perf_counter()
+        before, self._tried = self._tried, time.perf_counter()
         self._waiting += data
         try:
             if self._waiting:
-                self._waiting, self._moved = self._waiting[write(self._waiting) :], time.perf_counter()
+                self._waiting, self._blocked = self._waiting[write(self._waiting) :], 0.0
         except BlockingIOError:
-            if time.perf_counter() - self._moved > _PATIENCE_S:
+            self._blocked += min(self._tried - before, _LONGEST_TURN_S)
+            if self._blocked > _PATIENCE_S:
                 self._waiting = b""
 
 

@@ -108,7 +108,8 @@ class SampleClock:
 
 def line_under(points: Sequence[tuple[float, float]]) -> tuple[tuple[float, float], float]:
     """A point on, and the slope of, the line under all (index, time) pairs that lies closest to them."""
-    middle = (points[0][0] + points[-1][0]) / 2
+    # The median, because the first point after a stall can be a backlog from long before the rest.
+    middle = (points[(len(points) - 1) // 2][0] + points[len(points) // 2][0]) / 2
     hull = _lower_hull(points)
     edge = next(i for i in range(1, len(hull)) if hull[i][0] >= middle)
     (i0, t0), (i1, t1) = hull[edge - 1], hull[edge]

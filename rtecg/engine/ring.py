@@ -20,11 +20,11 @@ T = TypeVar("T", bound=HasEvents)
 
 
 class Ring(Generic[T]):
-    """Holds references to blocks, up to `capacity` rows, until every reader has had them.
+    """Holds references to blocks, until every reader has had them.
 
-    Blocks are numbered by a counter that only grows. When the ring is full, a `patient` writer waits.
-    Any other drops the oldest block: a reader that had not come to it loses its samples, which shows as
-    a jump in their index, but is still given its events.
+    Blocks are numbered by a counter that only grows. At `capacity` rows, a `patient` writer waits. Any other
+    drops the oldest block, if that leaves as many: a reader that had not come to it loses its samples, which
+    shows as a jump in their index, but is still given its events.
     """
 
     def __init__(self, capacity: int, patient: bool) -> None:
@@ -51,7 +51,7 @@ class Ring(Generic[T]):
             rows = max(rows, 1)
             self._blocks.append((block, rows))
             self._rows += rows
-            while not self._patient and self._rows > self._capacity and len(self._blocks) > 1:
+            while not self._patient and self._rows - self._blocks[0][1] >= self._capacity:
                 self._drop_oldest()
             self._changed.notify_all()
 

@@ -82,3 +82,13 @@ def test_a_wrong_rate_is_noticed_within_seconds(fs, true_fs):
 @pytest.mark.parametrize("burst_s", [0.016, 0.5])
 def test_bursts_raise_no_alarm(burst_s):
     assert not list(watched(500, 501, burst_s))
+
+
+def test_a_stale_backlog_and_a_loss_after_a_stall_are_no_change_of_rate():
+    clock = SampleClock(1000)
+    watchdog = Watchdog(1000, clock, 0)
+    prompt = [(index, index / 1000) for index in range(0, 40_000, 10)]
+    for index, moment in [*prompt[:1000], (10_500, 18.0), *prompt[1801:]]:
+        clock.observe(index, moment)
+        assert not list(watchdog.check(moment, True))
+        assert clock.measured_fs in (None, pytest.approx(1000))

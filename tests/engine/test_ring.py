@@ -50,3 +50,11 @@ def test_a_reader_that_left_holds_nobody_up():
     ring.put(block(1), 1)
     assert numbers(staying.read(0)) == [1]
     assert gone.read(0) is None
+
+
+def test_a_burst_larger_than_the_ring_is_not_pushed_out_by_the_next_sample():
+    ring = Ring(30, patient=False)
+    cursor = ring.reader()
+    ring.put(block(0), 100)
+    ring.put(block(1), 1)
+    assert numbers(cursor.read(0)) == [0, 1]
