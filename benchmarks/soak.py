@@ -167,8 +167,17 @@ def live(folder: Path, minutes: float = 20) -> list[bool]:
         page = stack.enter_context(chromium()).new_page()
         for _ in range(os.cpu_count() or 1):
             child(stack, "-c", "while True: pass")
+        # Over TCP, because a kernel with no idle core can hold a pty up for longer than its buffer lasts.
         board = child(
-            stack, "-m", "firmware_sim", PATIENT, "--ppm", 200, *(f"--fault={fault}" for fault in faults)
+            stack,
+            "-m",
+            "firmware_sim",
+            PATIENT,
+            "--tcp",
+            0,
+            "--ppm",
+            200,
+            *(f"--fault={fault}" for fault in faults),
         )
         port = board.stdout.readline().strip()
         with socket.create_server(("127.0.0.1", 0)) as probe:
