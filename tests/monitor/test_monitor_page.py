@@ -202,7 +202,7 @@ def test_a_bed_without_alarms_says_so_and_a_silent_source_blanks_the_rate(page):
 
 def test_a_server_that_hangs_or_dies_is_shown_and_its_return_is_found(page):
     def expect_lost():
-        expect(page.locator("#curtain")).to_contain_text("CONNECTION LOST")
+        expect(page.locator("#curtain:visible")).to_contain_text("CONNECTION LOST")
         assert page.inner_text("#rate") == BLANK
         assert "CONNECTION LOST" in page.inner_text("#banner")
         assert page.evaluate(PULSES) == [3]
@@ -215,6 +215,7 @@ def test_a_server_that_hangs_or_dies_is_shown_and_its_return_is_found(page):
             expect_lost()
             process.send_signal(signal.SIGCONT)
             expect(page.locator("#rate")).to_have_text("90")
+            expect(page.locator("#curtain")).to_be_empty()
         process.kill()
         expect_lost()
     with monitor("synth:bpm=100,variability=0", port=urlsplit(url).port):

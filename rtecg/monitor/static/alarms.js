@@ -70,7 +70,7 @@ export function drawCurtain(curtain, { trouble, alarms }, detailed) {
   const reason = trouble ?? (off ? { name: "lead_off", detail: "Check the electrodes." } : null);
   show(curtain, reason);
   curtain.parentNode.classList.toggle("dead", Boolean(reason));
-  if (!reason) return;
-  setText(curtain.firstElementChild, title(reason.name).toUpperCase());
-  setText(curtain.lastElementChild, detailed ? reason.detail : "");
+  // Emptied when lifted, so that a screen reader announces the same trouble a second time.
+  setText(curtain.firstElementChild, reason ? title(reason.name).toUpperCase() : "");
+  setText(curtain.lastElementChild, reason && detailed ? reason.detail : "");
 }
