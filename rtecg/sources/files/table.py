@@ -18,6 +18,7 @@ from rtecg.sources.files.timeline import Timeline, consecutive, first_rows, runs
 
 PLAUSIBLE_HZ = (45.0, 11_000.0)  # narrower than a factor of 1000, so that at most one unit of time fits
 _TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_SMALLEST_PACKET = 4
 
 
 @dataclass
@@ -33,11 +34,24 @@ class TableSource(FileSource):
     """A reader whose `_open` ends in `_open_table`."""
 
     def _open_table(
-        self, kind: str, columns: Sequence[Column], blocks: Iterable[Array], stated_fs: float | None
+        self,
+        kind: str,
+        columns: Sequence[Column],
+        blocks: Iterable[Array],
+        stated_fs: float | None,
+        packets: bool = False,
     ) -> StreamInfo:
+        """With `packets`, a row may be a time and several samples of one signal, as a radio sends them."""
         check_width(len(columns))
         head, self._blocks = first_rows(blocks)
         _assign_roles(columns, head)
+        leads = [i for i, column in enumerate(columns) if column.role == "lead"]
+        timed = any(column.role in ("time", "counter") for column in columns)
+        if packets and timed and len(leads) >= _SMALLEST_PACKET and reads_across(head[:, leads]):
+            columns[leads[0]].label = ""
+            kept = [column for i, column in enumerate(columns) if i not in leads[1:]]
+            blocks = (_unpacked(block, leads) for block in self._blocks)
+            return self._open_table(f"{kind} with {len(leads)} samples to a row", kept, blocks, stated_fs)
         self._lead_off = next((i for i, column in enumerate(columns) if column.role == "lead_off"), None)
 
         # Leads come first, so that --channel 0 is the first lead wherever the time stands.
@@ -75,7 +89,7 @@ class TableSource(FileSource):
                 raise InputError("its time runs backwards; sort the rows from the oldest to the newest")
             if not timeline.period:
                 continue
-            name = f"the time column {column.label!r}" if column.label else f"the times in column {i + 1}"
+            name = f"the time column {column.label!r}" if column.label else f"the time in column {i + 1}"
             if (unit := names.seconds(column.unit)) is None:
                 if _counts(head[:, i]) and (stated or self.fs):
                     continue
@@ -133,6 +147,27 @@ class TableSource(FileSource):
                 if (infinite := np.isinf(samples)).any():
                     samples[infinite] = np.nan
                 yield Chunk(start + done, samples, () if done else events)
+
+
+def reads_across(values: Array) -> bool:
+    """Does each line go on from the end of the line above, more smoothly than the columns do?"""
+    if (
+        len(values) < 4
+        or values.shape[1] < 2
+        or not np.isfinite(values).all()
+        or np.abs(values).max() > 1e100
+    ):
+        return False
+    down = np.abs(np.diff(values, axis=0)).mean()
+    across, seam = np.abs(np.diff(values, axis=1)).mean(), np.abs(values[1:, 0] - values[:-1, -1]).mean()
+    return bool(max(across, seam) < (0.8 if len(values) > 50 else 0.6) * down)
+
+
+def _unpacked(block: Array, leads: list[int]) -> Array:
+    """A row for each sample of a packet, in the first of its columns. Only the first row has a time."""
+    rows = np.full((len(block), len(leads), block.shape[1]), np.nan)
+    rows[:, 0], rows[:, :, leads[0]] = block, block[:, leads]
+    return np.delete(rows.reshape(-1, block.shape[1]), leads[1:], axis=1)
 
 
 def _unknown_unit(values: Array) -> str:

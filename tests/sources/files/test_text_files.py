@@ -151,6 +151,29 @@ EXPORTS = {
         "CH1",
         "a.u.",
     ),
+    "BIOPAC with names": (
+        "a.acq\n2.777778 msec/sample\n2 channels\nECG100C\nmV\nRate\nBPM\nmin\tCH1\tCH40\t\n\t1440\t1440\t\n"
+        + lines("{:g}\t{}\t72.5\t", T / 60, ONE[:, 0]),
+        "ECG100C",
+        "mV",
+    ),
+    "OWON": (
+        "Frequency\t  :,1.498kHz\nPK-PK\t  :,1.280V\nTime interval\t  :,2777.778uS\n\nindex,CH1_Voltage(mV)\n"
+        + lines("{},{}", range(len(T)), ONE[:, 0]),
+        "CH1_Voltage",
+        "mV",
+    ),
+    "Tera Term": (lines("[Tue Mar 05 {} 2019] {}", clock(T), ONE[:, 0]), "ECG", "a.u."),
+    "ESP-IDF": (lines("I ({:.0f}) main: {}", 58_000 + T * 1e3, ONE[:, 0]), "ECG", "a.u."),
+    "pandas, with elapsed time": (",II\n" + lines("0 days {},{}", clock(T, 0), ONE[:, 0]), "II", "a.u."),
+    "a row of times": (wrap(np.r_[T, ONE[:, 0]], [len(T)]), "ECG", "a.u."),
+    "rows with titles": ("time," + wrap(T * 1e3, [len(T)]) + "II," + wrap(ONE[:, 0], [len(T)]), "II", "a.u."),
+    "packets": (lines("{:.0f},{}", T[::8] * 1e3, wrap(ONE[:, 0], [8]).split()), "ECG", "a.u."),
+    "packets with titles": (
+        "time,s0,s1,s2,s3\n" + lines("{:.6f},{}", T[::4], wrap(ONE[:, 0], [4]).split()),
+        "ECG",
+        "a.u.",
+    ),
     "LabChart": (
         "Interval=\t0.002777778 s\nChannelTitle=\tECG\nRange=\t10.000 V\n"
         + lines("{:.6f}\t{}", T, ONE[:, 0]),
@@ -164,7 +187,7 @@ EXPORTS = {
         "mV",
     ),
     "a watch in Germany": (
-        "Abtastrate,360 Hertz\nEinheit,mV\n\n" + lines("{:.3f}", ONE[:, 0]).replace(".", ","),
+        "Messrate,360 Hertz\nEinheit,mV\n\n" + lines("{:.3f}", ONE[:, 0]).replace(".", ","),
         "ECG",
         "mV",
     ),
@@ -196,6 +219,8 @@ LOGS = {
     "one line with spaces": " ".join(map(str, X)) + "\n",
     "one line with a title": "ecg," + ",".join(map(str, X)),
     "one line with a time": "12:00:01.123 -> " + ",".join(map(str, X)),
+    "the frequency of the mains": "Frequency: 50.0 Hz\n" + lines("{}", X),
+    "the frequency of the signal": "Frequency:,250.0Hz\nPK-PK:,1.2V\n\n" + lines("{}", X),
     "a list": str(X.tolist()),
     "an array in C": "const int ecg[] = {\n" + wrap(X, [13]).replace("\n", ",\n") + "};\n",
     "lines of unequal length": wrap(X, [17, 9, 30, 12]),
@@ -280,6 +305,17 @@ def test_a_long_gap_hides_no_column(rows, columns, cell, titles, read):
     expected[rows, columns] = np.nan
     content = titles + lines("{:.6f},{},{}", T, *expected.T).replace("nan", cell)
     np.testing.assert_array_equal(read(content).samples, expected)
+
+
+def test_a_lone_column_can_start_with_an_empty_cell(read):
+    recording = read('II\n""\n' + lines("{}", X), fs=FS)
+    assert recording.channels == ["II"]
+    np.testing.assert_array_equal(recording.samples[:, 0], np.r_[np.nan, X])
+
+
+def test_channels_that_are_alike_are_no_packets(read):
+    recording = read("rate: 360 Hz\n" + lines("{},{},{},{},{}", T, X, X, X + 1, X))
+    assert (recording.fs, recording.samples.shape) == (FS, (len(X), 4))
 
 
 def test_a_last_line_that_was_cut_and_a_total_are_left_out(read):

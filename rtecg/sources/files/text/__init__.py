@@ -14,8 +14,9 @@ from rtecg.sources.files.base import open_bytes
 from rtecg.sources.files.table import Column, TableSource
 from rtecg.sources.files.text import parse
 from rtecg.sources.files.text.decode import MAX_LINE, text_blocks, too_long
-from rtecg.sources.files.text.header import Header, read_header
+from rtecg.sources.files.text.header import read_header
 from rtecg.sources.files.text.layout import MAX_HEADER_LINES, NUMBER_FIRST, Layout, find_layout
+from rtecg.sources.files.text.makers import Header
 
 _HEAD_CHARACTERS = 4 << 20
 _SIDE_LINES = 30
@@ -65,7 +66,7 @@ class TextFile(TableSource):
         header, rows = self._parse(layout, lines, body)
         kind = header.kind + {"wrapped": " in a row", "rows": " in rows"}.get(layout.shape, "")
         kind += " with decimal commas" * (layout.dialect.decimal == ",")
-        return self._open_table(kind, header.columns, rows, header.fs)
+        return self._open_table(kind, header.columns, rows, header.fs, packets=self.layout is None)
 
     def _parse(self, layout: Layout, lines: list[str], body: Iterator[str]) -> tuple[Header, Iterator[Array]]:
         above, separator = lines[: layout.first], layout.dialect.separator

@@ -24,13 +24,20 @@ _MISSING = re.compile(
     r"|#[A-Z/0]+[!?]|#N/[AV]|#NV|-?1\.#\w+"
 )
 _ESCAPES = re.compile(r"\x1b\[[\d;]*[A-Za-z]|[\0\x1a\ufeff\u200b]")
-_LOGGED_TIME = re.compile(r"\s*(?:\[([\d :./T-]*:[\d.]+)\]|([\d:.]*:[\d.]+) ?->) ?")
+_LOGGED_TIME = re.compile(
+    r"""(?x)\s*(?:
+        \[([\d :./T-]*:[\d.]+)\]
+        | ([\d:.]*:[\d.]+)\ ?->  # Arduino
+        | \[\w{3}\ \w{3}\ [\d ]\d\ ([\d:.]+)\ \d{4}\]  # Tera Term
+        | [DIV]\ \((\d{1,12})\)\ [\w.-]+:  # ESP-IDF, in ms
+    )\ ?"""
+)
 _PYTHON_BYTES = re.compile(r"""b?['"](.*?)(?:\\r)?\\n['"]""")
 _WRAPPING = " \t'\"[](){}\N{NO-BREAK SPACE}"
 _NEGATIVE = re.compile(r"\(([\d.,]*\d)\)|([\d.,]*\d)-")  # as a spreadsheet can format them
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_]+)")
 _CLOCK = re.compile(
-    r"(?:([\w ,./-]{4,24}?\d),?[ T_]+)?(\d{1,9}):(\d\d?)(?::(\d\d?))?(?:[.,:](\d+))?"
+    r"(?:([\w ,./-]{4,24}?\d|\d+ days?),?[ T_]+)?(\d{1,9}):(\d\d?)(?::(\d\d?))?(?:[.,:](\d+))?"
     r" ?([AaPp][Mm])? ?(?:Z|UTC|[+-]\d\d:?\d\d)?(?: \d\d?/\d\d?/\d{4})?"
 )
 _DATE = re.compile(r"\d{1,4}([-/])\w{1,3}\1\d{1,4}|\d\d?\.\d\d?\.\d{4}")
@@ -49,9 +56,10 @@ def tidy(line: str, separator: str) -> str:
     if not line.replace("\t", "").isprintable():
         line = _ESCAPES.sub("", line)
     if ":" in line and (logged := _LOGGED_TIME.match(line)):
-        return (
-            f"{(logged[1] or logged[2]).replace(' ', 'T')}{separator}{tidy(line[logged.end() :], separator)}"
-        )
+        time = logged[logged.lastindex or 0]
+        if logged[4]:
+            time = f"{int(time) // 60_000}:{int(time) % 60_000 / 1000:.3f}"
+        return f"{time.replace(' ', 'T')}{separator}{tidy(line[logged.end() :], separator)}"
     if "\\n" in line and (printed := _PYTHON_BYTES.fullmatch(line.strip())):
         return printed[1]
     return line.partition(" //")[0].partition(" # ")[0]

@@ -10,8 +10,9 @@ from statistics import mode
 import numpy as np
 
 from rtecg.core.errors import InputError
-from rtecg.core.stream import MAX_CHANNELS, Array
+from rtecg.core.stream import MAX_CHANNELS
 from rtecg.sources.files.base import check_width
+from rtecg.sources.files.table import reads_across
 from rtecg.sources.files.text.cells import (
     LEAD_OFF,
     Dialect,
@@ -105,12 +106,17 @@ def _may_be_data(line: str) -> bool:
     return bool(re.search(r"\d", line)) and not is_comment(line) and not line.rstrip().endswith(LEAD_OFF)
 
 
+def _worded(line: str) -> bool:
+    """Has it words, other than a title before a long row of numbers?"""
+    return len(re.findall(r"[^\W\d_eE]", line[40:240] if len(line) > 1000 else line[:200])) > 2
+
+
 def _sample(lines: Sequence[str]) -> list[str]:
     """Lines that are likely to be data, because they are the last that have digits."""
     backwards = (line for line in reversed(lines) if _may_be_data(line))
     likely = list(islice(backwards, 2 * _SAMPLE_LINES))[::-1]
     if len(likely) < 2 * _SAMPLE_LINES:  # the header is among them
-        worded = [len(re.findall(r"[^\W\d_eE]", line[:200])) > 2 for line in likely]
+        worded = list(map(_worded, likely))
         likely = likely if all(worded[len(worded) // 2 :]) else likely[worded.index(False) :]
     likely = _fullest(likely, lines)
     sample, size = [], 0
@@ -211,6 +217,9 @@ def _find_shape(rows: Sequence[Sequence[str]], lengths: Sequence[int], dialect: 
     if width > _LONG_ROW and len(rows) < _FEW_ROWS:
         if even < 1:
             return "wrapped"
+        named = len({row[0] for row in rows if dialect.value(row[0]) is None}) == len(rows)
+        if named or any(runs_like_time(np.array([*map(dialect.value, row[:2000])], float)) for row in rows):
+            return "rows"
         raise InputError(
             f"each of its {len(rows)} long lines can be a channel, or a piece of one signal; "
             "add ,layout=rows or ,layout=wrapped to the path"
@@ -226,7 +235,7 @@ def _find_shape(rows: Sequence[Sequence[str]], lengths: Sequence[int], dialect: 
     if even < 0.8:
         return "wrapped"
     values = np.array([[dialect.value(cell) for cell in row] for row in rows if len(row) == width], float)
-    if width > MAX_CHANNELS or _reads_across(values):
+    if width > MAX_CHANNELS or reads_across(values):
         if even < 1:
             return "wrapped"
         raise InputError(
@@ -234,20 +243,6 @@ def _find_shape(rows: Sequence[Sequence[str]], lengths: Sequence[int], dialect: 
             "add ,layout=wrapped or ,layout=columns to the path"
         )
     return "columns"
-
-
-def _reads_across(values: Array) -> bool:
-    """Does each line go on from the end of the line above, more smoothly than the columns do?"""
-    if (
-        len(values) < 4
-        or values.shape[1] < 2
-        or not np.isfinite(values).all()
-        or np.abs(values).max() > 1e100
-    ):
-        return False
-    down = np.abs(np.diff(values, axis=0)).mean()
-    across, seam = np.abs(np.diff(values, axis=1)).mean(), np.abs(values[1:, 0] - values[:-1, -1]).mean()
-    return bool(max(across, seam) < (0.8 if len(values) > 50 else 0.6) * down)
 
 
 def _first_flowing(lines: Sequence[str], dialect: Dialect) -> int:
@@ -267,7 +262,7 @@ def _first_row(lines: Sequence[str], layout: Layout) -> int:
     def fit(line: str) -> int:
         """2: a row; 1: a damaged row; 0: something else."""
         cells = [] if is_comment(line) else dialect.cells(line)
-        if cells and cells[-1].strip() == LEAD_OFF:
+        if (cells and cells[-1].strip() == LEAD_OFF) or (layout.width == 1 and line.strip() == '""'):
             return 2
         values = [dialect.value(cells[i]) if i < len(cells) else np.nan for i in numeric]
         if len(cells) > leading and (found := measure(cells[leading], ".")) and found[1] != numeric[leading]:
