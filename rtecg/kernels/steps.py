@@ -16,11 +16,11 @@ from rtecg.kernels.jit import inline, kernel, record
 from rtecg.kernels.lanes import WIDTH, lane, load, where
 
 _FLOOR_MV = 10.0  # a smaller jump may be a heart beat
-_SEGMENT_S = 0.1  # the range is learnt per segment, so that an edge cannot widen it on its way up
+_SEGMENT_S = 0.2  # the range is learnt per segment, so that an edge cannot widen it on its way up
 _EDGE_S, _AVERAGE_S = 0.03, 1.5
 _RATIO = 8.0  # a step is this many times the recent peak-to-peak range...
-_FIRST_SEGMENTS, _FIRST_RATIO = 20, 100.0  # ...or this many, until that range must hold a beat
-_RANGE_DECAY, _LEVEL_RATE = 0.98, 0.07  # per segment: time constants of 5 s and 1.4 s
+_FIRST_SEGMENTS, _FIRST_RATIO = 10, 100.0  # ...or this many, until that range must hold a beat
+_RANGE_DECAY, _LEVEL_RATE = 0.96, 0.135  # per segment: time constants of 5 s and 1.4 s
 
 STEPS = record(
     segment=int,  # lengths, in samples
