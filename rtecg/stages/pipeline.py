@@ -95,7 +95,7 @@ class Pipeline:
     def process(self, x: ArrayLike, events: Iterable[Event] = ()) -> Block:
         """Push samples, shape (n,) or (n, channels), with any `events` that the source itself reports."""
         if type(x) is not np.ndarray or x.dtype is not _FLOAT64:
-            x = _as_floats(x)
+            x = _as_floats(x, copy=None)
         if x.ndim == 1 and self._width == 1:
             y: Samples = np.empty((len(x), 1))
             missing = self._admit_column(x, y)
@@ -233,14 +233,14 @@ def _parse(item: object) -> Stage | str:
     return stage(item)
 
 
-def _as_floats(x: Any) -> Samples:
-    """A C-contiguous float64 copy of any real array or list; masked values and None become NaN."""
+def _as_floats(x: Any, copy: bool | None = True) -> Samples:
+    """Any real array or list as C-contiguous float64; masked values and None become NaN."""
     try:
         array = np.asanyarray(x)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"they are {array.dtype}")
         if type(array) is not np.ndarray and np.ma.isMaskedArray(array):
             array = np.ma.filled(array.astype(np.float64), np.nan)
-        return np.array(array, np.float64, order="C")
+        return np.array(array, np.float64, copy=copy, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"samples must be real numbers, in rows of equal length ({error})") from None
