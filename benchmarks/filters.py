@@ -9,6 +9,7 @@ import padasip
 from scipy.signal import lfilter
 
 import rtecg
+from benchmarks.races import Runner
 from benchmarks.timing import best_seconds
 
 FS = 500
@@ -36,7 +37,10 @@ def canceller(name: str, taps: int, options: str, peer: Callable[..., Any]) -> N
         return peer(taps, w="zeros").run(d, vectors)[1]
 
     np.testing.assert_allclose(ours(), theirs(), rtol=0, atol=1e-9)
-    show(f"{taps}-tap {name.upper()}", samples, best_seconds(ours, theirs, rounds=15), "padasip")
+    # One call also pays for fresh pages to hold its output; a stream reuses its pages.
+    whole, streamed, peers = best_seconds(ours, Runner(pipeline.process, np.split(x, 25)), theirs, rounds=15)
+    show(f"{taps}-tap {name.upper()}, one call", samples, [whole, peers], "padasip")
+    show(f"{taps}-tap {name.upper()}, blocks of 2,000", samples, [streamed, peers], "padasip")
 
 
 def baseline() -> None:

@@ -1,4 +1,4 @@
-"""Eight channels as one value, for kernels that do the same to each channel.
+"""Eight channels, or eight taps, as one value, for kernels that do the same to each.
 
 LLVM does not find the vector instructions in a recursive filter by itself. `Lanes` is its vector type,
 which it maps to whatever the processor has. Operators work as on floats; comparisons give a mask.
@@ -8,10 +8,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from rtecg.core.stream import Array
 
 WIDTH = 8
 
@@ -38,6 +41,13 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR if kind == LANES else _BITS)
 
 
+def padded_zeros(rows: int, columns: int) -> Array:
+    """Its rows are widened to whole vectors, and start on a cache line, which spares `poke` a stall."""
+    width = -(-columns // WIDTH) * WIDTH
+    memory = np.zeros(rows * width + WIDTH)
+    return memory[-memory.ctypes.data // 8 % WIDTH :][: rows * width].reshape(rows, width)
+
+
 def _spread(builder: Any, value: Any) -> Any:
     """A scalar in every lane."""
     if isinstance(value.type, ir.VectorType):
@@ -58,6 +68,11 @@ def _place(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[
     pointer = cgutils.get_item_pointer(context, builder, kind, array, [row, column])
     left = _spread(builder, builder.sub(builder.extract_value(array.shape, 1), column))
     return pointer, builder.icmp_signed(">", left, ir.Constant(left.type, list(range(WIDTH))))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return builder.bitcast(builder.gep(array.data, [arguments[1]]), _VECTOR.as_pointer())
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -98,6 +113,26 @@ def store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
 
 
 @_intrinsic
+def peek(_: Any, vector: Any, at: Any) -> Any:
+    """vector[at : at + WIDTH]. It is quicker than `load`, but all of that must exist."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8)
+
+    return LANES(vector, types.intp), emit
+
+
+@_intrinsic
+def poke(_: Any, vector: Any, at: Any, value: Any) -> Any:
+    """The inverse of `peek`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+
+    return types.none(vector, types.intp, LANES), emit
+
+
+@_intrinsic
 def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.select(*(_spread(builder, argument) for argument in arguments))
@@ -120,6 +155,19 @@ def lane(_: Any, lanes: Any, which: Any) -> Any:
         return builder.extract_element(*arguments)
 
     return types.float64(LANES, types.intp), emit
+
+
+@_intrinsic
+def summed(_: Any, lanes: Any) -> Any:
+    """The sum of the lanes, in whichever order is quickest."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = ir.DoubleType()
+        call = _call(builder, f"llvm.vector.reduce.fadd.v{WIDTH}f64", double, double(-0.0), *arguments)
+        call.fastmath.add("reassoc")
+        return call
+
+    return types.float64(LANES), emit
 
 
 def _define(symbol: Any, result: _Vector, instruction: Callable[[Any, Any, Any], Any]) -> None:

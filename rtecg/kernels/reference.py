@@ -12,6 +12,7 @@ import numpy as np
 
 from rtecg.core.stream import Array, Samples
 from rtecg.kernels.jit import inline, record
+from rtecg.kernels.lanes import WIDTH
 from rtecg.kernels.steps import without_steps
 
 TILE = 256  # samples whose vectors are made ready in one go
@@ -48,7 +49,7 @@ def reference_state(column: int, cycles: float, taps: int, spacing: int) -> Refe
     span, room = (taps - 1) * spacing + 1, 2 * (taps + TILE)
     progress = np.zeros(1, _PROGRESS)
     progress["place"], progress["since_gap"] = room - taps, span
-    line = np.zeros(spacing * room or TILE * taps)
+    line = np.zeros((spacing * room or TILE * taps) + WIDTH)[:-WIDTH]  # `peek` reads past the last tap
     turn, vectors = cmath.exp(2j * math.pi * cycles), np.zeros(TILE, _VECTOR)
     return Reference(column, cycles, turn, taps, spacing, span, room, line, vectors, np.zeros(TILE), progress)
 

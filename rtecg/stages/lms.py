@@ -10,6 +10,7 @@ from rtecg.core.stream import StreamInfo
 from rtecg.design.iir import check_corner
 from rtecg.design.linear import Design
 from rtecg.kernels import lms as kernel
+from rtecg.kernels.lanes import padded_zeros
 from rtecg.kernels.steps import steps_state
 from rtecg.stages.base import Flow
 from rtecg.stages.canceller import Canceller
@@ -20,15 +21,17 @@ class _Gradient(Canceller):
 
     def _bind(self, info: StreamInfo, eps: float, sign: bool) -> None:
         reference = self._reference(info)
+        padded = padded_zeros(info.width, self.taps)
+        self._weights = padded[:, : self.taps]
         self._guards = np.zeros(info.width, kernel.GUARD)
-        self._kernel = kernel.lms.bind(
+        self._kernel = kernel.kernel_for(padded.shape[1], sign, eps > 0).bind(
             kernel.Lms(
                 mu=self.mu,
                 eps=eps,
-                sign=sign,
                 settled=self.start == "settled",
                 reference=reference,
-                weights=self._weights,
+                weights=padded,
+                used=(np.arange(padded.shape[1]) < self.taps).astype(float),
                 levels=self._levels(info),
                 steps=steps_state(info.fs, info.millivolts),
                 guards=self._guards,
