@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from itertools import chain
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from rtecg.core.errors import InputError
 from rtecg.core.events import Contact
 from rtecg.core.stream import Array, Samples
 from rtecg.core.units import UNKNOWN_GAIN
-from rtecg.engine.feed import Feed, filling
+from rtecg.engine.feed import Feed
 from rtecg.sources import make_source
 from rtecg.stages.pipeline import Pipeline
 
@@ -82,14 +81,12 @@ class Amplifier:
         rows = math.ceil(_PIECE_S * info.fs)
         while True:
             end = 0
-            for chunk in self._feed:
-                changes = [event for event in chunk.events if isinstance(event, Contact)]
+            for samples, events in self._feed.unbroken():
+                changes = [event for event in events if isinstance(event, Contact)]
                 self.contacts += [((played + event.index) / info.fs, event.lead_off) for event in changes]
-                lost = (samples for samples, _ in filling(end, chunk.start, info, chunk.reason))
-                for samples in chain(lost, [chunk.samples]):
-                    for first in range(0, len(samples) or 1, rows):
-                        yield self._interpolate.process(samples[first : first + rows, : self._width]).samples
-                end = chunk.end
+                for first in range(0, len(samples) or 1, rows):
+                    yield self._interpolate.process(samples[first : first + rows, : self._width]).samples
+                end += len(samples)
             if not (self._settings.loop and end):
                 break
             self.close()

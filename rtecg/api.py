@@ -11,7 +11,7 @@ import numpy as np
 from rtecg.core.errors import InputError
 from rtecg.core.events import Event
 from rtecg.core.stream import Samples
-from rtecg.engine.feed import Feed, filling
+from rtecg.engine.feed import Feed
 from rtecg.engine.session import Session
 from rtecg.engine.sink import Frame, Sink
 from rtecg.engine.source import Source
@@ -49,15 +49,11 @@ def read(source: SourceLike, *, duration: float | None = None, **options: Unpack
     with Feed(make_source(source, **options), duration) as feed:
         if feed.endless:
             raise InputError(f"{feed.source.spec} has no end; give a duration in seconds")
-        info, end = feed.info, 0
-        parts, events = [np.empty((0, info.width))], []
-        for chunk in feed:
-            for lost, why in filling(end, chunk.start, info, chunk.reason):
-                parts.append(lost)
-                events += why
-            parts.append(chunk.samples)
-            events += chunk.events
-            end = max(end, chunk.end)
+        info = feed.info
+        parts, events = [np.empty((0, info.width))], list[Event]()
+        for samples, reported in feed.unbroken():
+            parts.append(samples)
+            events += reported
     return Recording(np.concatenate(parts), info.fs, list(info.channels), list(info.units), events)
 
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -77,6 +77,14 @@ class Feed:
                 yield self._cut(chunk, limit)
                 return
             yield chunk
+
+    def unbroken(self) -> Iterator[tuple[Samples, Sequence[Event]]]:
+        """The samples and events of each chunk, with NaN and a gap event for what was lost between two."""
+        end = 0
+        for chunk in self:
+            yield from filling(end, chunk.start, self.info, chunk.reason)
+            yield chunk.samples, chunk.events
+            end = max(end, chunk.end)
 
     def _concerns(self, event: Event) -> bool:
         return not isinstance(event, Contact) or event.channel in (None, *self.info.channels)

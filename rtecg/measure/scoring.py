@@ -11,7 +11,7 @@ from rtecg.core.errors import InputError, describe
 from rtecg.core.events import Beat
 from rtecg.core.spec import Spec
 from rtecg.core.stream import Array
-from rtecg.engine.feed import Feed, filling
+from rtecg.engine.feed import Feed
 from rtecg.sources import make_source
 from rtecg.stages.pipeline import Pipeline
 
@@ -127,11 +127,9 @@ def score_record(record: str, reference: Reference, stages: list[str], options: 
         if not any(stage.label == "beats" for stage in pipeline.stages):
             raise InputError("these stages find no beats; add --stage beats")
         events, end, fs = [], 0, feed.info.fs
-        for chunk in feed:
-            for lost, _ in filling(end, chunk.start, feed.info, chunk.reason):
-                events += pipeline.process(lost).events
-            events += pipeline.process(chunk.samples, chunk.events).events
-            end = chunk.end
+        for samples, reported in feed.unbroken():
+            events += pipeline.process(samples, reported).events
+            end += len(samples)
     beats = [event for event in events + pipeline.flush().events if isinstance(event, Beat)]
     marks, decisions = np.array([(beat.index, beat.decided) for beat in beats]).reshape(-1, 2).T / fs
     return compare(
