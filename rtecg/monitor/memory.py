@@ -1,6 +1,7 @@
 """The recent past, in bounded memory. Positions only grow, so each page reads on from where it stopped."""
 
 from collections import deque
+from collections.abc import Callable
 from itertools import islice
 from typing import Generic, TypeVar
 
@@ -54,6 +55,11 @@ class Journal(Generic[T]):
     def add(self, entry: T) -> None:
         self._entries.append(entry)
         self.count += 1
+
+    def forget(self, stale: Callable[[T], bool]) -> None:
+        """Let go of the oldest entries, as far as they are `stale`."""
+        while self._entries and stale(self._entries[0]):
+            self._entries.popleft()
 
     def read(self, position: int, most: int | None = None) -> tuple[list[T], int]:
         """The entries from `position` on that are still held, and the position after them."""

@@ -69,6 +69,7 @@ class Run:
         match event:
             case Beat() | Marker():
                 self.marks.add(event)
+                self.marks.forget(lambda mark: mark.t < self.clean.start / self.clean.info.fs)
             case Rate():
                 self._rate, self.rated = event, now()
             case Hrv():

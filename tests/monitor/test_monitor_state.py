@@ -36,6 +36,8 @@ def test_a_journal_is_read_on_from_any_position():
     assert journal.read(0, 2) == ([3, 4], 5)
     assert journal.read(5) == ([5, 6, 7], 8)
     assert journal.read(8) == ([], 8)
+    journal.forget(lambda n: n < 6 or n == 7)
+    assert journal.read(0) == ([6, 7], 8)
 
 
 def shown(board):
