@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 import rtecg
+from rtecg.engine.feed import Feed
+from rtecg.sources import make_source
 from tests.helpers import of_kind, synth
 
 FS = 360
@@ -376,6 +378,14 @@ def test_times_that_are_set_anew_for_each_packet_make_no_gaps(titles, read):
 def test_long_lines_of_unequal_length_are_one_signal(lengths, read):
     x = np.resize(X, 100_001)
     np.testing.assert_array_equal(read(wrap(x, lengths), fs=FS).samples[:, 0], x)
+
+
+@pytest.mark.parametrize(("rows", "pack"), [(1000, bytes), (300_000, bytes), (300_000, gzip.compress)])
+def test_the_length_of_a_table_is_estimated_for_the_progress_bar(rows, pack, tmp_path):
+    path = tmp_path / "long.csv"
+    path.write_bytes(pack(lines("{:.6f}", np.random.default_rng(0).standard_normal(rows)).encode()))
+    with Feed(make_source(path, fs=FS)) as feed:
+        assert feed.source.rough_length == pytest.approx(rows, rel=0.2)
 
 
 def test_a_rate_that_changes_late_in_a_long_file_is_reported(read):

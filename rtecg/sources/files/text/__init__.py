@@ -1,5 +1,6 @@
 """Samples as text: tables, exports and serial logs."""
 
+import os
 import re
 from collections.abc import Iterator
 from itertools import chain
@@ -31,14 +32,19 @@ class TextFile(TableSource):
     )
     decimal: Literal["point", "comma"] | None = option("the decimal mark", None)
 
+    rough_length: int | None = None  # rows in all, for a progress bar
+
     def _open(self) -> StreamInfo:
-        blocks = text_blocks(self._opened.enter_context(open_bytes(self.path)))
+        file = self._opened.enter_context(open_bytes(self.path))
+        blocks = text_blocks(file)
         head, whole = "", True
         for block in blocks:
             head += block
             if head.count("\n") > MAX_HEADER_LINES + 1000 or len(head) > _HEAD_CHARACTERS:
                 whole = False
                 break
+        # The share of the file that the head is; the descriptor also tells that of a packed file.
+        share = 1.0 if whole else os.lseek(file.fileno(), 0, os.SEEK_CUR) / self.path.stat().st_size
         lines = head.split("\n")
         try:
             layout = find_layout(
@@ -62,6 +68,8 @@ class TextFile(TableSource):
             ):
                 lines[layout.first : layout.first + 1] = title, rest
                 layout.first += 1
+        if layout.shape == "columns":
+            self.rough_length = round(sum(map(bool, lines[layout.first :])) / share)
         body = chain(["\n".join(lines[layout.first :])], blocks)
         header, rows = self._parse(layout, lines, body)
         kind = header.kind + {"wrapped": " in a row", "rows": " in rows"}.get(layout.shape, "")
