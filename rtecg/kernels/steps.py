@@ -18,8 +18,9 @@ from rtecg.kernels.lanes import WIDTH, lane, load, where
 _FLOOR_MV = 10.0  # a smaller jump may be a heart beat
 _SEGMENT_S = 0.2  # the range is learnt per segment, so that an edge cannot widen it on its way up
 _EDGE_S, _AVERAGE_S = 0.03, 1.5
+_MOST_EDGES = 20  # an edge is drawn out while the input moves on, up to so many times its length
 _RATIO = 8.0  # a step is this many times the recent peak-to-peak range...
-_FIRST_SEGMENTS, _FIRST_RATIO = 10, 100.0  # ...or this many, until that range must hold a beat
+_FIRST_SEGMENTS, _FIRST_RATIO = 10, 100.0  # ...down from this many, until that range must hold a beat
 _RANGE_DECAY, _LEVEL_RATE = 0.96, 0.135  # per segment: time constants of 5 s and 1.4 s
 
 STEPS = record(
@@ -29,6 +30,9 @@ STEPS = record(
     floor=float,  # in the channel's unit; 0 if the gain is unknown
     offset=float,  # what is being subtracted
     since=int,  # samples since the last step began
+    edges=int,  # how often its edge may yet be drawn out
+    anchor=float,  # the offset when that was last decided
+    heading=float,  # 1 for a step up, -1 for one down
     level=float,  # the slow mean of the output
     span=float,  # its recent peak-to-peak range
     limit=float,  # the distance from `level` that makes a step
@@ -53,14 +57,17 @@ def steps_state(fs: float, millivolts: Array) -> Array:
 
 @inline
 def without_steps(s: Any, x: float) -> float:
-    """The next output for a finite sample `x`. `s.since` is 1 on the sample that starts a step."""
+    """The next output for a finite sample `x`."""
     if s.since >= s.edge and abs(x - s.offset - s.level) > s.limit:
-        s.since = 0
+        s.since, s.edges, s.anchor = 0, _MOST_EDGES, x - s.level
+        s.heading = 1.0 if s.anchor > s.offset else -1.0
         s.limit *= 2  # a signal that has really grown stops counting as steps
         s.span = s.limit / _RATIO
     if s.since < s.edge + s.average:
         s.since += 1
         s.offset += (x - s.level - s.offset) / max(s.since - s.edge, 1)
+        if s.since == s.edge and s.edges and (s.offset - s.anchor) * s.heading > s.span / 2:
+            s.since, s.edges, s.anchor = 1, s.edges - 1, s.offset
     y = x - s.offset
     s.total += y
     s.low, s.high = min(s.low, y), max(s.high, y)
@@ -80,7 +87,8 @@ def _end_segment(s: Any) -> None:
     if s.segments >= _FIRST_SEGMENTS:
         s.limit = max(s.floor, _RATIO * s.span)
     elif s.floor > 0:
-        s.limit = max(s.floor, _FIRST_RATIO * s.span)
+        ratio = _FIRST_RATIO * (_RATIO / _FIRST_RATIO) ** (s.segments / _FIRST_SEGMENTS)
+        s.limit = max(s.floor, ratio * s.span)
     if s.limit == 0:  # a flat line of unknown gain gives nothing to compare a jump with
         s.limit = np.inf
     s.count, s.total, s.low, s.high = 0, 0.0, np.inf, -np.inf

@@ -65,6 +65,13 @@ def test_exercise_lets_less_noise_through_than_monitor(data, name):
     assert r_over_noise("exercise") > 1.1 * r_over_noise("monitor")
 
 
+@pytest.mark.parametrize(("at", "rise"), [(1.5, 0.002), (8, 0.05), (8, 0.2), (8, 0.5)])
+def test_diagnostic_recovers_from_an_early_or_a_slow_step(at, rise):
+    x, t = synth("noise=0.01", 20)[:, 0], np.arange(10_000) / 500
+    error = through("diagnostic", x + 300 * np.clip((t - at) / rise, 0, 1))[0] - through("diagnostic", x)[0]
+    assert np.abs(error[t > at + 3]).max() < 0.3
+
+
 def test_at_a_rate_too_low_for_beats_a_preset_still_filters_and_says_so():
     with pytest.warns(rtecg.SignalWarning) as caught:
         pipeline = rtecg.Pipeline("monitor", fs=20)
