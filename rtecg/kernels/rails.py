@@ -18,11 +18,13 @@ FREE, CLIPPED, STUCK = 0, 1, 2  # CLIPPED: the tops of waves are cut. STUCK: the
 _PLATEAU_S = 0.024  # the top of a real wave is not level for this long
 _STUCK_S = 0.14  # nor is a clipped QRS; and the detector has not yet decided on the edge
 _SEGMENT_S, _WINDOW_SEGMENTS = 0.04, 50
+_QUIET = 0.1
 
 CHANNEL = record(
     floor=float,  # the known range; infinite if there is none
     ceiling=float,
     least_span=float,  # a signal of a smaller range is quiet, not clipped
+    swing=float,  # the range of the last whole window
     low=float,  # extremes of the last 2 to 4 s...
     high=float,
     new_low=float,  # ...and of the last 0 to 2 s
@@ -96,6 +98,9 @@ def _end_segment(s: Any, value: float) -> None:
     s.earlier[1], s.earlier[0] = s.earlier[0], value
     s.level += max(1 / s.segments, 0.02) * (value - s.level) if abs(value - s.level) > 1e-100 else 0.0
     if s.segments % _WINDOW_SEGMENTS == 0:
+        # Rails lie beyond all that the signal has reached. It must get there twice, as a glitch does not.
+        swing, s.swing = min(s.swing, s.new_high - s.new_low), s.new_high - s.new_low
+        s.least_span = max(s.least_span, _QUIET * swing)
         s.low, s.high, s.new_low, s.new_high = s.new_low, s.new_high, value, value
 
 

@@ -82,9 +82,19 @@ def test_no_heart_gives_no_beats_and_an_alarm(name, after_beats, stages):
 
 
 @pytest.mark.parametrize("name", ["constant", "one bit", "30 uV", "hum", "P waves"])
-def test_no_heart_after_beats_of_unknown_gain(name):
+@pytest.mark.parametrize(("gain", "unit"), [(200, "counts"), (0.01, "a.u.")])
+def test_no_heart_after_beats_of_unknown_gain(name, gain, unit):
     x = np.concatenate([synth("bpm=60,variability=0", 9.9)[:, 0], NO_HEART[name]])
-    assert_beats(beat_times(200 * x, stages="monitor", unit="counts"), 0.4 + np.arange(10))
+    events = through("monitor", gain * x, unit=unit)[1]
+    assert_beats(np.array([e.t for e in of_kind("beat", events)]), 0.4 + np.arange(10))
+    assert "asystole" in {e.name for e in of_kind("alarm", events)}
+
+
+def test_wide_beats_of_unknown_gain_that_shrink_are_not_taken_for_p_waves(data):
+    x = rtecg.read(data / "mitdb" / "109.hea", channel=0, duration=60).samples[:, 0]
+    cut = 7300
+    events = through("monitor", np.r_[x[:cut], x[cut] + 0.2 * (x[cut:] - x[cut])], 360, unit="a.u.")[1]
+    assert "asystole" not in {e.name for e in of_kind("alarm", events)}
 
 
 @pytest.mark.parametrize("at", [0.1, 0.8, 1.9, 10.3])

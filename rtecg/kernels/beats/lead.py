@@ -37,7 +37,8 @@ _PLAIN_MV = 2.5  # the most that a remembered beat counts as, after a silence
 # A wave of under 0.28 mV that is slower than 5.2 mV/s is no beat. That leaves out test pulses of 0.15 mV.
 _SMALL_MV, _SLOW_MV_PER_TICK = 0.28, 0.0415
 _SMOOTH = 0.27  # nor is one that small which climbs less than this share of its size in a tick
-_P_SHARE = 0.24  # of the usual beat, where the gain is unknown
+_P_SHARE = 0.32  # of the usual beat, where the gain is unknown...
+_SHRUNK = 0.98  # ...unless the wave matches that beat this well
 
 
 @inline
@@ -84,7 +85,7 @@ def _too_small(s: Any, speed: float) -> bool:
     """Fixed limits under the networks: a false beat on a P wave would hide asystole."""
     smooth = s.steepest < _SMOOTH * s.size
     if not s.millivolts:
-        return smooth and s.beats > 0 and s.size < _P_SHARE * s.settled
+        return smooth and s.beats > 0 and s.size < _P_SHARE * s.settled and s.usual_match < _SHRUNK
     millivolts = s.millivolts * math.sqrt(speed)
     return s.size * millivolts < _SMALL_MV and (smooth or s.steepest * millivolts < _SLOW_MV_PER_TICK)
 
