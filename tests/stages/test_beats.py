@@ -90,6 +90,13 @@ def test_no_heart_after_beats_of_unknown_gain(name, gain, unit):
     assert "asystole" in {e.name for e in of_kind("alarm", events)}
 
 
+@pytest.mark.parametrize(("fs", "hz"), [(125, 50), (128, 60), (500, 60), (1000, 60)])
+def test_the_moment_at_which_mains_locks_on_is_no_beat(fs, hz):
+    for phase in np.arange(0, 6.2, 0.2):
+        hum = np.sin(2 * np.pi * hz * np.arange(2 * fs) / fs + phase)
+        assert not of_kind("beat", through(["mains", "beats"], hum, fs, unit="a.u.")[1])
+
+
 def test_wide_beats_of_unknown_gain_that_shrink_are_not_taken_for_p_waves(data):
     x = rtecg.read(data / "mitdb" / "109.hea", channel=0, duration=60).samples[:, 0]
     cut = 7300

@@ -77,7 +77,13 @@ def _stands_out(s: Any, at: int) -> bool:
     # A little of the hum leaks through the low-pass, and much more where the hum begins or ends.
     before = min(largest(s.rough, at - 12, at - 10), largest(s.rough, at - 9, at - 7))
     after = min(largest(s.rough, at + 7, at + 9), largest(s.rough, at + 10, at + 12))
-    return here > 0.02 * after + abs(after - before)
+    if here <= 0.02 * after + abs(after - before):
+        return False
+    # Hum that stops leaves a bump larger than itself. Unlike a pacing spike, it is in each of three spans.
+    steady = largest(s.rough, at - 16, at - 7)
+    if here < 2.5 * steady:
+        steady = min(steady, largest(s.rough, at - 26, at - 17), largest(s.rough, at - 36, at - 27))
+    return here > 2.5 * steady or here > 2.5 * (steady - 3 * largest(s.rough, at + 7, at + 12))
 
 
 @inline
