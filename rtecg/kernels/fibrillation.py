@@ -7,7 +7,8 @@ Twice a second, each lead's last 3 s must pass three tests.
 - Leakage (Kuo and Dillman, 1978): sum|y(i) + y(i - N)| / sum(|y(i)| + |y(i - N)|) is under 0.5, which is
   to say that the wave is close to a sine.
 
-A lead that shows clear QRS complexes overrules the others.
+A lead that shows clear QRS complexes overrules the others. Fibrillation slows and loses its order as it goes
+on, so once it has begun, 2 Hz and a leakage of 0.62 will do.
 """
 
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ from rtecg.kernels.ticks import MUTED, RATE, Ticks
 _EVERY, _WINDOW, _RING = 64, 384, 512
 _FILL, _CLEAR_QRS_FILL, _LEAKAGE = 0.22, 0.16, 0.5
 _LONGEST_HALF, _SHORTEST_HALF = RATE / 2 / 2.5, RATE / 2 / 9
+_LASTING_HALF, _LASTING_LEAKAGE = RATE / 2 / 2, 0.62
 _SMALLEST_MV = 0.12  # peak to peak; anything finer counts as asystole
 _RAISE_AT, _MOST = 5, 12  # a count goes up with each pass and down with each failure; 0 ends the alarm
 
@@ -57,7 +59,7 @@ def fibrillation_state(ticks: Ticks, band: Array, millivolts: Array) -> Fibrilla
 
 
 @subroutine
-def _opinion(s: Any, now: int) -> int:
+def _opinion(s: Any, now: int, active: bool) -> int:
     """1 for fibrillation, -1 for clear QRS complexes, else 0."""
     fill, weakest, strongest = 0.0, np.inf, 0.0
     for i in range(0, 6, 2):
@@ -77,13 +79,14 @@ def _opinion(s: Any, now: int) -> int:
         size += abs(y[i % _RING])
         travel += abs(y[i % _RING] - y[(i - 1) % _RING])
     half = np.pi * size / travel
-    if not _SHORTEST_HALF < half < _LONGEST_HALF or 0 < s.millivolts * np.pi * size / _WINDOW < _SMALLEST_MV:
+    longest, leakage = (_LASTING_HALF, _LASTING_LEAKAGE) if active else (_LONGEST_HALF, _LEAKAGE)
+    if not _SHORTEST_HALF < half < longest or 0 < s.millivolts * np.pi * size / _WINDOW < _SMALLEST_MV:
         return 0
     leaked, whole, shift = 0.0, size, int(half + 0.5)
     for i in range(now - _WINDOW + 1, now + 1):
         leaked += abs(y[i % _RING] + y[(i - shift) % _RING])
         whole += abs(y[(i - shift) % _RING])
-    return 1 if leaked < _LEAKAGE * whole else 0
+    return 1 if leaked < leakage * whole else 0
 
 
 @kernel
@@ -104,7 +107,7 @@ def watch_fibrillation(f: Fibrillation, count: int) -> int:
                 s.fills[slot], s.peaks[slot], s.slope_sum, s.slope_peak = s.slope_sum, s.slope_peak, 0.0, 0.0
                 for i in range(2):
                     s.z[i, 0], s.z[i, 1] = flushed(s.z[i, 0]), flushed(s.z[i, 1])
-                opinion = _opinion(s, tally.now)
+                opinion = _opinion(s, tally.now, tally.active)
                 seen, overruled = seen or opinion > 0, overruled or opinion < 0
         if due:
             tally.score = min(tally.score + 1, _MOST) if seen and not overruled else max(tally.score - 1, 0)

@@ -1,4 +1,4 @@
-"""Judging whether a lead looks like an ECG: short sharp peaks with quiet between them.
+"""Judging whether a lead looks like an ECG: short sharp peaks with quiet between them, or beats alike.
 
 It works on the strength of the beat detector's wavelet, which sees neither hum nor baseline wander.
 """
@@ -22,6 +22,9 @@ _FIRST_BLOCKS, _BLOCKS = 8, 13  # the peak is taken over 3.3 s, so that it holds
 _RECENT = 256  # ticks over which the quiet is measured
 _QUIET = 0.1  # of the peak. White noise is below it 25 % of the time, a sine 6 %, an ECG 60 to 90 %.
 _GOOD_FROM, _GOOD_DOWN_TO = 0.56, 0.48
+_NO_SINE = 0.2  # with this much quiet, it is also good if it repeats itself...
+_UNLIKE_FROM, _UNLIKE_UP_TO = 0.2, 0.5  # ...to within this share of its energy
+_SHORTEST_BEAT = 40
 _FLAT_MV = 0.15
 _MISSING_TICKS = 40
 _EDGE = 20  # hum that starts, or resumes after a gap, makes a peak for this long
@@ -32,11 +35,13 @@ LANE = record(
     resolution=float,  # less than this is nothing at all
     wave=(float, RING),
     strength=(float, _RECENT),
+    in_order=(np.float32, _RECENT),  # scratch: the same, oldest first
     peaks=(float, 16),
     levels=(float, 16),  # the baseline in each block
     gap_at=int,
     total=float,
     largest=float,  # of the values lately, which sets the size of rounding errors
+    hum=float,  # the same, of what the low-pass took away
     usual_swing=float,
     unplugged=bool,
     usual=float,  # the peak when the lead was last good
@@ -73,6 +78,33 @@ def _lurched(s: Any, block: int) -> bool:
 
 
 @subroutine
+def _repeats(s: Any, peak: float) -> bool:
+    """Is the last second like that of a beat earlier? Wide beats leave little quiet, but they recur."""
+    low = high = s.wave[0]
+    for value in s.wave:
+        low, high = min(low, value), max(high, value)
+    # A converter's steps on a slow wave recur too, and so does what leaks through of hum.
+    if peak < 0.06 * (high - low) + 0.2 * s.hum:
+        return False
+    x, half, mean = s.in_order, _RECENT // 2, np.float32(0)
+    for i in range(_RECENT):
+        x[i] = s.strength[(s.now + 1 + i) & (_RECENT - 1)]
+        mean += x[i]
+    energy = np.float32(0)
+    for i in range(_RECENT):
+        x[i] -= mean / _RECENT
+        energy += x[i] ** 2 * (i >= half)
+    allowed = energy * (_UNLIKE_UP_TO if s.state == GOOD else _UNLIKE_FROM)
+    for lag in range(_SHORTEST_BEAT // 2, half):
+        difference = np.float32(0)
+        for i in range(half, _RECENT):
+            difference += (x[np.uintp(i)] - x[np.uintp(i - lag)]) ** 2
+        if difference < (allowed if lag >= _SHORTEST_BEAT else 0.8 * energy):
+            return lag >= _SHORTEST_BEAT  # what recurs sooner is a tone
+    return False
+
+
+@subroutine
 def _verdict(s: Any, block: int) -> int:
     peak, count = largest(s.peaks, block - _BLOCKS + 1, block), 0
     for i in range(_RECENT):
@@ -86,7 +118,10 @@ def _verdict(s: Any, block: int) -> int:
         return NOISY
     if peak <= s.resolution + rounding:
         return FLAT
-    if count >= _RECENT * (_GOOD_DOWN_TO if s.state == GOOD else _GOOD_FROM):
+    quiet = count / _RECENT
+    if quiet >= (_GOOD_DOWN_TO if s.state == GOOD else _GOOD_FROM) or (
+        quiet >= _NO_SINE and _repeats(s, peak)
+    ):
         sudden = 0 < 6 * s.usual < peak  # beside one huge artefact, anything looks quiet
         s.usual = min(max(peak, 0.98 * s.usual), 1.1 * s.usual) if s.usual else peak
         return NOISY if sudden else GOOD
@@ -113,10 +148,11 @@ def judge_noise(j: Noise, count: int) -> int:
             s.strength[now & (_RECENT - 1)] = strength
             s.total += ticks.smooth[lead, k]
             s.largest = max(s.largest, abs(ticks.smooth[lead, k]) + abs(ticks.rough[lead, k]))
+            s.hum = max(s.hum, abs(ticks.rough[lead, k]))
             if now % _BLOCK == _BLOCK - 1:
                 block = now // _BLOCK
                 s.levels[block & 15], s.total = s.total / _BLOCK, 0.0
-                s.largest = flushed(0.7 * s.largest)
+                s.largest, s.hum = flushed(0.7 * s.largest), flushed(0.7 * s.hum)
                 s.peaks[block & 15] = largest(s.strength, now - _BLOCK + 1, now)
                 if block >= _FIRST_BLOCKS - 1 or state == MISSING:
                     state = _verdict(s, block)

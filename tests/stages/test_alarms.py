@@ -144,6 +144,19 @@ def test_a_clean_ecg_is_good_whatever_its_rhythm(options):
     assert states(events_of(options, 60, ["quality"])) == ["good"]
 
 
+@pytest.mark.parametrize("hz", [0.5, 25, 31.25, 41.67, 48, 61])
+def test_a_tone_is_not_good_though_it_repeats_itself(hz):
+    x = np.round(20 * np.sin(2 * np.pi * hz * np.arange(5000) / 250))
+    assert "good" not in states(through(["quality"], x, 250, unit="a.u.")[1])
+
+
+@pytest.mark.parametrize("name", ["cu06m", "cu11m"])
+def test_clean_wide_beats_are_good_and_raise_no_alarm(name, data):
+    events = recorded(data / "cudb" / f"{name}.mat", fs=250, duration=170)
+    assert states(events)[0] == "good"
+    assert not spans(events)
+
+
 def test_a_wrong_clock_withholds_the_rate():
     pipeline = rtecg.Pipeline("monitor", fs=FS)
     events = pipeline.process(synth(), [Alarm(2500, 5, 2500, "wrong_clock", True, "medium")]).events
@@ -217,6 +230,13 @@ def test_fibrillation(data):
     ((began, ended),) = [span[1:] for span in spans(events) if span[0] in ("vfib", "asystole")]
     assert 214 < began < 224
     assert ended == np.inf
+
+
+def test_fibrillation_that_slows_and_loses_its_order_keeps_its_alarm(data):
+    events = recorded(data / "cudb" / "cu07m.mat", fs=250)
+    assert [(name, ended) for name, began, ended in spans(events) if began < 320 < ended] == [
+        ("vfib", np.inf)
+    ]
 
 
 @pytest.mark.parametrize("channel", [0, None])
