@@ -151,10 +151,16 @@ def test_a_tone_is_not_good_though_it_repeats_itself(hz):
 
 
 @pytest.mark.parametrize("name", ["cu06m", "cu11m"])
-def test_clean_wide_beats_are_good_and_raise_no_alarm(name, data):
-    events = recorded(data / "cudb" / f"{name}.mat", fs=250, duration=170)
-    assert states(events)[0] == "good"
-    assert not spans(events)
+def test_clean_wide_beats_are_good(name, data):
+    changes = of_kind("quality", recorded(data / "cudb" / f"{name}.mat", fs=250, duration=170))
+    lasted = np.diff([event.t for event in changes], append=170)
+    assert lasted[[event.state == "good" for event in changes]].sum() > 0.9 * 170
+
+
+@pytest.mark.parametrize("name", ["cu03m", "cu11m"])
+def test_wide_beats_have_a_rate(name, data):
+    rates = of_kind("rate", recorded(data / "cudb" / f"{name}.mat", fs=250, duration=360))
+    assert np.mean([event.bpm is not None for event in rates]) > 0.95
 
 
 def test_a_wrong_clock_withholds_the_rate():

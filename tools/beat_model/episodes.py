@@ -20,7 +20,7 @@ class Episodes(Hearts, Troubles):
 
     def next(self) -> Episode:
         kind = self.random.random()
-        if kind < 0.06:
+        if kind < 0.075:
             return self.no_heart()
         if kind < 0.52:
             e = self.recorded(self.long[self.random.integers(len(self.long))])
@@ -34,6 +34,10 @@ class Episodes(Hearts, Troubles):
             e = self.heart_block()
         else:
             e = self.drawn()
+        if kind < 0.78 and self.chance(0.2 if kind > 0.68 else 0.04):
+            self.widen(e)
+        if kind < 0.68 and self.chance(0.12):
+            return self.standstill(e)
         if self.chance(0.15):
             self.change_heart(e)
         # P waves alone keep their natural size, so that nothing large is ever taught to be one.
@@ -53,6 +57,23 @@ class Episodes(Hearts, Troubles):
         if self.chance(0.05):
             self.lose_samples(e)
         return e
+
+    def standstill(self, e: Episode) -> Episode:
+        """The beats stop for good, and leave P waves, a wandering baseline or the amplifier's noise."""
+        keep, u = min(len(e.x), int(self.random.uniform(5, 15) * e.fs)), self.random.uniform
+        t = np.arange(int(u(10, 30) * e.fs)) / e.fs
+        rest = self.between(0.002, 0.035) * self.random.standard_normal(len(t))
+        if self.chance(0.5):
+            pp, size = u(0.5, 1.3), min(u(0.08, 0.3) * e.size, 0.25) * self.random.choice([-1, 1, 1])
+            rest += size * np.exp(-0.5 * ((t % pp - pp / 2) / u(0.015, 0.035)) ** 2)
+        if self.chance(0.5):
+            record = self.noises["bw"][:, self.random.integers(2)]
+            wander = np.interp(u(0, len(record) - 11_000) + 360 * t, np.arange(len(record)), record)
+            rest += self.between(0.02, 0.15) * (wander - wander[0])
+        scored = np.concatenate([e.scored[:keep], np.ones(len(t), bool)])
+        scored[keep - int(0.15 * e.fs) : keep + int(0.15 * e.fs)] = False
+        x = np.concatenate([e.x[:keep], e.x[keep - 1] + rest])
+        return Episode(x, e.fs, e.beats[e.beats < keep], scored, e.size, self.chance(0.35))
 
     def no_heart(self) -> Episode:
         fs, u = self.random.choice([125.0, 250.0, 360.0, 500.0, 1000.0]), self.random.uniform

@@ -209,6 +209,23 @@ class Hearts(Dice):
             ),
         )
 
+    def widen(self, e: Episode) -> None:
+        """Slow conduction, as in bundle branch block: part of each beat comes late, which leaves a notch."""
+        if e.dropped or len(e.beats) < 3 or np.median(np.diff(e.beats)) < 0.38 * e.fs:
+            return
+        late, blur = int(self.random.uniform(0.03, 0.09) * e.fs), int(self.between(0.012, 0.045) * e.fs)
+        share, spread = self.between(0.5, 1.4), np.zeros(late + 1)
+        spread[0], spread[-1] = 1, share
+        spread = np.convolve(spread, signal.windows.hann(blur + 2))
+        middle = round(np.average(np.arange(len(spread)), weights=spread))
+        x = signal.oaconvolve(e.x - e.x[0], spread)[middle : middle + len(e.x)]
+        reach = int(0.1 * e.fs)
+        sizes = [np.ptp(x[max(i - reach, 0) : i + reach]) for i in e.beats.astype(int) if i < len(x)]
+        if sizes:
+            e.size = max(e.size, 0.6)
+            e.x = x * e.size / np.median(sizes)
+            e.scored[-reach:] = False
+
     def change_heart(self, e: Episode) -> None:
         """The beats go on in another shape and size, at times after a pause, as when a lead is moved."""
         pool = self.long if self.chance(0.7) else self.short
