@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from benchmarks.beat_sets import SETS, Detector, mitdb, rtecg_monitor
-from rtecg.measure.scoring import total
+from rtecg.study.scoring import total
 
 
 def offline(find: Callable[[np.ndarray, float], object]) -> Detector:

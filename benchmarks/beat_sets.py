@@ -7,7 +7,7 @@ import numpy as np
 import wfdb
 
 import rtecg
-from rtecg.measure.scoring import Reference, Score, compare
+from rtecg.study.scoring import Reference, Score, compare
 from tools.beat_model import corpus
 
 NOISE_RECORDS = ("100", "106", "118", "119", "200", "212", "221", "233")

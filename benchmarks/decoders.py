@@ -10,9 +10,9 @@ from functools import partial
 from benchmarks.timing import best_seconds
 from firmware_sim.device import Device
 from firmware_sim.settings import Settings
-from rtecg.sources.serial.protocols import PROTOCOLS
-from rtecg.sources.serial.protocols.base import Setup
-from rtecg.sources.serial.timeline import Timeline
+from rtecg.devices.protocols import PROTOCOLS
+from rtecg.devices.protocols.base import Setup
+from rtecg.devices.timeline import Timeline
 
 SECONDS, READ_S, FLOOR = 8.0, 0.016, 100
 CASES = [

@@ -12,8 +12,8 @@ from rtecg.core.events import Contact
 from rtecg.core.stream import Array, Samples
 from rtecg.core.units import UNKNOWN_GAIN
 from rtecg.engine.feed import Feed
+from rtecg.pipeline.pipeline import Pipeline
 from rtecg.sources import make_source
-from rtecg.stages.pipeline import Pipeline
 
 _ANALOGUE_HZ = 16_000  # at this rate a digital filter is within 0.2 % of the analogue one up to 400 Hz
 _PIECE_S = 0.05

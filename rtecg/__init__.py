@@ -14,13 +14,13 @@ if TYPE_CHECKING:
     from rtecg.api import Recording, read, run, stream
     from rtecg.core.events import Event
     from rtecg.core.options import option
+    from rtecg.core.stage import Flow, Stage
     from rtecg.core.stream import Block, StreamInfo
     from rtecg.engine.sink import Frame, Sink, SinkContext
     from rtecg.engine.source import Chunk, Source
     from rtecg.engine.statistics import Summary
-    from rtecg.stages import stage
-    from rtecg.stages.base import Flow, Stage
-    from rtecg.stages.pipeline import Pipeline
+    from rtecg.pipeline.pipeline import Pipeline
+    from rtecg.pipeline.stages import stage
 
 _MODULES = {
     "api": ("Recording", "read", "run", "stream"),
@@ -30,9 +30,9 @@ _MODULES = {
     "engine.sink": ("Frame", "Sink", "SinkContext"),
     "engine.source": ("Chunk", "Source"),
     "engine.statistics": ("Summary",),
-    "stages": ("stage",),
-    "stages.base": ("Flow", "Stage"),
-    "stages.pipeline": ("Pipeline",),
+    "pipeline.stages": ("stage",),
+    "core.stage": ("Flow", "Stage"),
+    "pipeline.pipeline": ("Pipeline",),
 }
 
 __all__ = [

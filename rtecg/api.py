@@ -16,9 +16,9 @@ from rtecg.engine.session import Session
 from rtecg.engine.sink import Frame, Sink
 from rtecg.engine.source import Source
 from rtecg.engine.statistics import Summary
+from rtecg.pipeline.pipeline import Stages, parse_stages
 from rtecg.sinks import make_sinks
 from rtecg.sources import make_source
-from rtecg.stages.pipeline import Stages, parse_stages
 
 SourceLike = str | PathLike[str] | Source
 SinkLike = str | PathLike[str] | Sink

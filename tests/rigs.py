@@ -8,9 +8,9 @@ from firmware_sim.amplifier import Amplifier
 from firmware_sim.device import Device
 from firmware_sim.settings import Settings
 from rtecg.api import make_session
-from rtecg.sources.serial.protocols import PROTOCOLS
-from rtecg.sources.serial.protocols.base import Setup
-from rtecg.sources.serial.timeline import Timeline
+from rtecg.devices.protocols import PROTOCOLS
+from rtecg.devices.protocols.base import Setup
+from rtecg.devices.timeline import Timeline
 
 
 @contextmanager

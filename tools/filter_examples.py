@@ -19,10 +19,10 @@ from PIL import Image
 from scipy import signal
 
 import rtecg
+from rtecg.bench.filter.plot import figure
+from rtecg.bench.filter.report import FilterReport
 from rtecg.core.stream import Array
-from rtecg.design.linear import decibels
-from rtecg.measure.filter_plot import figure
-from rtecg.measure.filter_report import FilterReport
+from rtecg.filters.linear import decibels
 
 ROOT = Path(__file__).resolve().parents[1]
 FS = 500

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from rtecg.bench.amplifier.sizes import Size
 from rtecg.cli.measuring import Job, measuring_options, positive
 from rtecg.cli.options import read_toml
 from rtecg.core.errors import InputError, unknown
-from rtecg.measure.bench.sizes import Size
 
 if TYPE_CHECKING:
-    from rtecg.measure.capture import Capture
-    from rtecg.measure.result import Result
+    from rtecg.bench.capture import Capture
+    from rtecg.bench.result import Result
 
 
 class _Tests(click.Group):
@@ -60,7 +60,7 @@ _reference = click.option("--reference", metavar="LABEL|N", help="The channel th
 
 class _Test(Job):
     def __init__(self, limits: str | None, **settings: Any) -> None:
-        from rtecg.measure.bench.limits import BUILT_IN, Limits
+        from rtecg.bench.amplifier.limits import BUILT_IN, Limits
 
         super().__init__(**settings)
         self._limits = None
@@ -71,7 +71,7 @@ class _Test(Job):
             self._limits = Limits.of(limits, document, str(click.get_current_context().command.name))
 
     def capture(self, usual_s: float) -> "Capture":
-        from rtecg.measure.capture import Capture
+        from rtecg.bench.capture import Capture
 
         return Capture.take(self.source, self.duration, usual_s)
 
@@ -87,7 +87,7 @@ class _Test(Job):
 @measuring_options
 def _noise(band: tuple[float, float] | None, **settings: Any) -> int:
     """Noise, hum, offset and drift, with the inputs shorted. A live source is read for 10 s."""
-    from rtecg.measure.bench import noise
+    from rtecg.bench.amplifier import noise
 
     test = _Test(**settings)
     return test.hand_over(noise.measure(test.capture(noise.USUAL_S), band))
@@ -108,7 +108,7 @@ def _sine(
     **settings: Any,
 ) -> int:
     """Gain, distortion, effective bits and crosstalk, from one sine. A live source is read for 10 s."""
-    from rtecg.measure.bench import sine
+    from rtecg.bench.amplifier import sine
 
     test = _Test(**settings)
     return test.hand_over(sine.measure(test.capture(sine.USUAL_S), full_scale, input, frequency, reference))
@@ -132,9 +132,9 @@ def _response(
     """
     from contextlib import nullcontext
 
-    from rtecg.measure.bench import response
-    from rtecg.measure.bench.stimulus import Stimulus, parse, player, playing
-    from rtecg.measure.capture import Capture, open_tap
+    from rtecg.bench.amplifier import response
+    from rtecg.bench.amplifier.stimulus import Stimulus, parse, player, playing
+    from rtecg.bench.capture import Capture, open_tap
 
     test = _Test(**settings)
     sink = None if play is None else player(play)
@@ -159,7 +159,7 @@ def _response(
 @measuring_options
 def _cmrr(common_mode: Size, frequency: float | None, **settings: Any) -> int:
     """Common-mode rejection, from one tone on both inputs. A live source is read for 10 s."""
-    from rtecg.measure.bench import cmrr
+    from rtecg.bench.amplifier import cmrr
 
     test = _Test(**settings)
     return test.hand_over(cmrr.measure(test.capture(cmrr.USUAL_S), common_mode, frequency))
@@ -170,7 +170,7 @@ def _cmrr(common_mode: Size, frequency: float | None, **settings: Any) -> int:
 @measuring_options
 def _timing(**settings: Any) -> int:
     """True sample rate, jitter, bursts and lost frames. A live source is read for 60 s."""
-    from rtecg.measure.bench import timing
+    from rtecg.bench.amplifier import timing
 
     test = _Test(**settings)
     return test.hand_over(timing.measure(test.capture(timing.USUAL_S)))

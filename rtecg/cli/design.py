@@ -39,8 +39,8 @@ def command(
     rtecg design highpass:0.5 notch:50 lowpass:40 --fs 500 --plot band.png
     rtecg design remez:pass=40,stop=60,rp=0.5,rs=60 --fs 500 --export lowpass.h
     """
-    from rtecg.measure.filter_export import c_header
-    from rtecg.measure.filter_report import FilterReport
+    from rtecg.bench.filter.export import c_header
+    from rtecg.bench.filter.report import FilterReport
 
     for path in export:
         options.check_output(path, (".json", ".h"), overwrite)
@@ -54,7 +54,7 @@ def command(
     for path, text in texts.items():
         path.write_text(text, encoding="utf-8")
     if plot:
-        from rtecg.measure.filter_plot import figure
+        from rtecg.bench.filter.plot import figure
 
         figure(report).savefig(plot, dpi=100)
     if as_json:

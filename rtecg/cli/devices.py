@@ -54,7 +54,7 @@ def _signal(spec: str, about: str, channels: int, fs: float) -> Entry:
 
 
 def _serial() -> dict[str, list[Entry]]:
-    from rtecg.sources.serial.port import ports
+    from rtecg.devices.serial_port import ports
 
     return {
         "serial": [
@@ -65,7 +65,7 @@ def _serial() -> dict[str, list[Entry]]:
 
 
 def _audio() -> dict[str, list[Entry]]:
-    from rtecg.engine.portaudio import Direction, cards
+    from rtecg.devices.portaudio import Direction, cards
 
     def entries(direction: Direction) -> list[Entry]:
         return [
@@ -82,8 +82,8 @@ def _audio() -> dict[str, list[Entry]]:
 
 
 def _lsl() -> dict[str, list[Entry]]:
-    from rtecg.engine import liblsl
-    from rtecg.sources.lsl.link import SEARCH_S, is_signal, specs
+    from rtecg.devices.lsl import library as liblsl
+    from rtecg.devices.lsl.link import SEARCH_S, is_signal, specs
 
     streams = sorted(filter(is_signal, liblsl.load().resolve_streams(SEARCH_S)), key=lambda info: info.name())
     return {

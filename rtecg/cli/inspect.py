@@ -26,8 +26,8 @@ def command(order: int, prominence: float | None, **settings: Any) -> int:
     rtecg inspect ecg.csv --fs 500 --report ecg.html
     rtecg inspect synth:hum=0.5,wander=0.3
     """
-    from rtecg.measure import inspection
-    from rtecg.measure.capture import Capture
+    from rtecg.bench import inspection
+    from rtecg.bench.capture import Capture
 
     job = Job(**settings)
     capture = Capture.take(job.source, job.duration, inspection.USUAL_S)

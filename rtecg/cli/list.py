@@ -52,11 +52,11 @@ def _explain(about: dict[str, Any]) -> str:
 def _catalogue() -> dict[str, dict[str, Any]]:
     from rtecg.core.registry import Registry
     from rtecg.engine.source import Source
+    from rtecg.pipeline.presets import PRESETS
+    from rtecg.pipeline.stages import STAGES
     from rtecg.sinks import SINKS
     from rtecg.sources import SOURCES
     from rtecg.sources.files import FORMATS
-    from rtecg.stages import STAGES
-    from rtecg.stages.presets import PRESETS
 
     def entries(registry: Registry[Any]) -> dict[str, Any]:
         found = {}

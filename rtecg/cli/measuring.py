@@ -13,8 +13,8 @@ from rtecg.cli.console import print_json, say
 from rtecg.cli.options import check_output
 
 if TYPE_CHECKING:
+    from rtecg.bench.result import Result
     from rtecg.engine.source import Source
-    from rtecg.measure.result import Result
 
 
 def measuring_options(function: options.F) -> options.F:
@@ -72,7 +72,7 @@ class Job:
                 "\n".join("".join(c if c.isprintable() else " " for c in line) for line in result.lines())
             )
         if self._report:
-            from rtecg.measure.report import page
+            from rtecg.bench.report import page
 
             text = page(result, shlex.join(["rtecg", *sys.argv[1:]]))
             self._report.write_text(text, encoding="utf-8", errors="replace")

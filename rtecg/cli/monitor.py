@@ -90,8 +90,8 @@ def command(
 
 def _check(sources: tuple[str, ...], stages: list[str] | None, settings: dict[str, Any]) -> None:
     """Refuse what no retry can mend. One bad source among good ones only fails its own bed."""
+    from rtecg.pipeline.pipeline import parse_stages
     from rtecg.sources import make_source
-    from rtecg.stages.pipeline import parse_stages
 
     parse_stages(stages or [])
     if settings["to"] and len(sources) > 1:

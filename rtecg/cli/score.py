@@ -45,7 +45,7 @@ def command(
     """
     from multiprocessing import cpu_count, get_context
 
-    from rtecg.measure.scoring import EC57_START_S, read_reference, score_record, total
+    from rtecg.study.scoring import EC57_START_S, read_reference, score_record, total
 
     names = [name for record in records for name in _expand(record, annotator)]
     stages = options.chosen_stages(preset, stage)

@@ -12,7 +12,7 @@ from rtecg.engine.feed import filling
 from rtecg.engine.sink import Frame
 from rtecg.engine.source import Chunk
 from rtecg.engine.statistics import Statistics
-from rtecg.stages.pipeline import Pipeline
+from rtecg.pipeline.pipeline import Pipeline
 
 _RECENT_CHUNKS = 400
 

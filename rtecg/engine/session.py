@@ -15,6 +15,7 @@ from typing import Any, Self, TypeVar
 
 from rtecg.core.errors import Error, RunError, describe, warn
 from rtecg.core.events import Marker
+from rtecg.core.stage import Stage
 from rtecg.engine.clock import now
 from rtecg.engine.delivery import Delivery, FrameReader, ThreadedDelivery
 from rtecg.engine.feed import CHUNK_VALUES, Feed, paced
@@ -24,8 +25,7 @@ from rtecg.engine.sink import Frame, Sink, SinkContext
 from rtecg.engine.source import Chunk, Source
 from rtecg.engine.statistics import Summary
 from rtecg.engine.watchdog import Watchdog
-from rtecg.stages.base import Stage
-from rtecg.stages.pipeline import Pipeline, Stages, parse_stages
+from rtecg.pipeline.pipeline import Pipeline, Stages, parse_stages
 
 T = TypeVar("T")
 

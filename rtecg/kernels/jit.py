@@ -116,13 +116,13 @@ def _no_collection() -> Iterator[None]:
 @cache
 def _digest_of(source: Path) -> str:
     """A hash of a kernel's file and of every file of this package that it names, directly or not."""
-    folder, digest, queue = Path(__file__).parent, hashlib.sha256(), [source]
+    folder, digest, queue = Path(__file__).parents[1], hashlib.sha256(), [source]
     for path in queue:
         text = path.read_bytes()
         digest.update(text)
         for line in text.decode().splitlines():
-            if line.startswith("from rtecg.kernels"):
-                parts = line.split()[1].split(".")[2:]
+            if line.startswith("from rtecg."):
+                parts = line.split()[1].split(".")[1:]
                 module = folder.joinpath(*parts)
                 module = module / "__init__.py" if module.is_dir() else module.with_suffix(".py")
                 if module not in queue:

@@ -6,7 +6,7 @@ from typing import Any
 
 from rtecg.core.events import Beat, Marker
 from rtecg.monitor.memory import Journal, Tape
-from rtecg.stages.pipeline import Pipeline
+from rtecg.pipeline.pipeline import Pipeline
 
 _CATCH_UP_S = 10.0  # after a longer time unwatched, it starts afresh this far back
 _STALE_S = 6.0  # with no beat for this long, the average is no longer the patient's

@@ -9,8 +9,8 @@ from typing import Any
 from rtecg.core.errors import InputError, unknown
 from rtecg.engine.session import Session
 from rtecg.engine.sink import Sink
+from rtecg.pipeline.presets import PRESETS
 from rtecg.sinks import make_sink
-from rtecg.stages.presets import PRESETS
 
 # These share their analysis, so a change between them keeps the alarms, with their state and limits.
 _SWITCHABLE = [name for name, preset in PRESETS.items() if preset.band]

@@ -9,7 +9,7 @@ from rtecg.core.errors import InputError, unknown
 from rtecg.core.registry import Registry
 from rtecg.core.spec import Spec
 from rtecg.engine.sink import Sink
-from rtecg.sinks.file import FileSink
+from rtecg.formats.file_sink import FileSink
 
 # A name that starts with a dot is the extension of a file.
 SINKS: Registry[Sink] = Registry(
@@ -19,13 +19,13 @@ SINKS: Registry[Sink] = Registry(
         "monitor": "rtecg.monitor.sink:MonitorSink",
         "audio": "rtecg.sinks.audio:AudioSink",
         "average": "rtecg.sinks.average:AverageSink",
-        ".xdf": "rtecg.sinks.xdf:XdfSink",
-        ".edf": "rtecg.sinks.edf:EdfSink",
-        ".bdf": "rtecg.sinks.edf:BdfSink",
-        ".hea": "rtecg.sinks.wfdb:WfdbSink",
-        ".wav": "rtecg.sinks.wav:WavSink",
-        ".csv": "rtecg.sinks.csv:CsvSink",
-        ".jsonl": "rtecg.sinks.jsonl:JsonlSink",
+        ".xdf": "rtecg.formats.xdf.writer:XdfSink",
+        ".edf": "rtecg.formats.edf.writer:EdfSink",
+        ".bdf": "rtecg.formats.edf.writer:BdfSink",
+        ".hea": "rtecg.formats.wfdb.writer:WfdbSink",
+        ".wav": "rtecg.formats.wav.writer:WavSink",
+        ".csv": "rtecg.formats.text.writer:CsvSink",
+        ".jsonl": "rtecg.formats.jsonl:JsonlSink",
     },
 )
 

@@ -9,10 +9,10 @@ import numpy as np
 from rtecg.core.errors import RunError, warn
 from rtecg.core.options import option
 from rtecg.core.stream import Array
-from rtecg.engine import portaudio
+from rtecg.devices import portaudio
 from rtecg.engine.clock import now
 from rtecg.engine.sink import Frame, Sink, SinkContext
-from rtecg.stages.pipeline import Pipeline
+from rtecg.pipeline.pipeline import Pipeline
 
 _BLOCK_S, _BUFFER_S = 0.02, 0.3
 _CUSHION_S = 0.4  # gathered before playing, so that neither jitter nor the two clocks soon empty the queue

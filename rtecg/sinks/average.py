@@ -9,9 +9,9 @@ from rtecg.core.errors import InputError, warn
 from rtecg.core.events import Beat
 from rtecg.core.spec import Spec
 from rtecg.engine.sink import Frame, SinkContext
-from rtecg.sinks.csv import title_line
-from rtecg.sinks.file import FileSink
-from rtecg.stages.pipeline import Pipeline
+from rtecg.formats.file_sink import FileSink
+from rtecg.formats.text.writer import title_line
+from rtecg.pipeline.pipeline import Pipeline
 
 
 class AverageSink(FileSink):

@@ -8,10 +8,10 @@ import numpy as np
 from rtecg.core.events import Alarm, Quality, Rate, to_json
 from rtecg.core.options import option
 from rtecg.core.version import __version__
-from rtecg.engine import liblsl
+from rtecg.devices.lsl import library as liblsl
+from rtecg.devices.lsl.identity import Identity
 from rtecg.engine.clock import now
 from rtecg.engine.sink import Frame, Sink, SinkContext
-from rtecg.sinks.identity import Identity
 
 _UNITS = {"mV": "millivolts"}  # mne-lsl takes any other spelling for volts
 _LINGER_S = 0.25  # liblsl discards what it has not sent when an outlet closes

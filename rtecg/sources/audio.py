@@ -13,12 +13,12 @@ import numpy as np
 from rtecg.core.errors import InputError, warn
 from rtecg.core.options import option
 from rtecg.core.stream import Array, StreamInfo
-from rtecg.engine import portaudio
+from rtecg.devices import portaudio
 from rtecg.engine.clock import now
 from rtecg.engine.feed import filling
 from rtecg.engine.slip import Slip
 from rtecg.engine.source import Chunk, Source
-from rtecg.stages.pipeline import Pipeline
+from rtecg.pipeline.pipeline import Pipeline
 
 log = logging.getLogger(__name__)
 

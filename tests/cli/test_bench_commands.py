@@ -14,8 +14,8 @@ from scipy import signal
 from firmware_sim import Simulator
 from rtecg.cli import rtecg as commands
 from rtecg.core.errors import InputError
+from tests.bench.captures import tone, white
 from tests.helpers import cli, started
-from tests.measure.captures import tone, white
 from tests.sources.test_audio import pulse  # noqa: F401
 
 

@@ -8,9 +8,9 @@ from click.testing import CliRunner
 from scipy import signal
 
 import rtecg
+from rtecg.bench.filter.plot import figure
+from rtecg.bench.filter.report import FilterReport
 from rtecg.cli.design import command
-from rtecg.measure.filter_plot import figure
-from rtecg.measure.filter_report import FilterReport
 from tests.helpers import cli, need_program, synth, through
 
 # The difference equations as CMSIS-DSP documents them, on doubles from stdin to stdout.

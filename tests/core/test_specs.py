@@ -5,7 +5,7 @@ import pytest
 import rtecg
 from rtecg.core import events, units
 from rtecg.core.spec import Spec
-from rtecg.stages import STAGES
+from rtecg.pipeline.stages import STAGES
 
 
 @pytest.mark.parametrize(

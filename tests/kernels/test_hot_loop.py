@@ -8,9 +8,9 @@ from numba.core import event
 import rtecg
 from rtecg.api import make_session
 from rtecg.kernels.jit import Kernel
-from rtecg.stages.presets import PRESETS
+from rtecg.pipeline.presets import PRESETS
 from tests.helpers import Collector, wait_for
-from tests.stages.test_rules import FS, LEADS, SPECS, chain, damaged
+from tests.pipeline.test_rules import FS, LEADS, SPECS, chain, damaged
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rtecg.sources.serial.protocols.base import Setup
-from rtecg.sources.serial.protocols.native import Native
+from rtecg.devices.protocols.base import Setup
+from rtecg.devices.protocols.native import Native
 from tests.helpers import cli, read_jsonl, synth, through
 from tests.promises.surface import surface
 

@@ -9,9 +9,9 @@ import pytest
 import rtecg
 from rtecg.api import make_session
 from rtecg.core.events import Alarm, Rate, to_json
+from rtecg.devices.lsl.markers import Markers
+from rtecg.devices.lsl.stamps import Numbering
 from rtecg.sources import make_source
-from rtecg.sources.lsl.markers import Markers
-from rtecg.sources.lsl.stamps import Numbering
 from tests.helpers import Collector, of_kind, wait_for
 from tests.rigs import running
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import rtecg
+from rtecg.devices.grid import Grid
 from rtecg.engine.clock import SampleClock
 from rtecg.engine.watchdog import Watchdog
-from rtecg.sources.serial.grid import Grid
 from tests.rigs import Bench
 
 COUNTED = ["native", "cyton", "daisy", "bitalino", "olimex"]

@@ -9,11 +9,11 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
+from rtecg.analysis.beats.kernel.state import FEATURES, FIRST_FEATURES
+from rtecg.analysis.beats.kernel.vote import detect
+from rtecg.analysis.beats.stage import MODEL, detector_state
+from rtecg.analysis.front.kernel import RATE, input_position, make_ticks, ticks_state
 from rtecg.kernels import SPAN
-from rtecg.kernels.beats.state import FEATURES, FIRST_FEATURES
-from rtecg.kernels.beats.vote import detect
-from rtecg.kernels.ticks import RATE, input_position, make_ticks, ticks_state
-from rtecg.stages.beats import MODEL, detector_state
 from tools.beat_model import corpus
 from tools.beat_model.dice import Episode
 from tools.beat_model.episodes import Episodes

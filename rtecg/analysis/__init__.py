@@ -1,0 +1,1 @@
+"""Analysers look at the leads and emit events. They share one front end, and change no sample."""

@@ -1,0 +1,1 @@
+"""Alarms: each is one rule, and one arbiter ranks them."""

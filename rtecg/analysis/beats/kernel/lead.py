@@ -1,0 +1,256 @@
+"""Finding beats in one lead.
+
+Every local peak of the wavelet's strength is a candidate. The first look settles the clear ones at once.
+A doubtful one waits for what follows it, or for the next clear beat, and then gets a second look.
+"""
+
+import math
+from typing import Any
+
+from rtecg.analysis.beats.kernel.features import FIRST_TAP, TINY, M, describe, largest, vertex, wavelet
+from rtecg.analysis.beats.kernel.network import log_odds
+from rtecg.analysis.beats.kernel.state import (
+    ACCEPTED,
+    BLOCK,
+    BLOCKS,
+    FEATURES,
+    FIRST_LOOK,
+    PENDING,
+    QUEUE,
+    REJECTED,
+    SECOND_LOOK,
+    TAPS,
+    TEMPLATES,
+    Detector,
+)
+from rtecg.analysis.front.kernel import MUTED, SHORT_GAP
+from rtecg.kernels.jit import inline, subroutine
+
+Q = QUEUE - 1
+SURE, HOPELESS = 3.5, -4.0  # log-odds beyond which the first look is final
+_APART = 6  # a candidate is the strongest tick within this many on each side
+_REFRACTORY = 9  # the networks know the real limit; this one allows 830 bpm, so that no rate is halved
+_FAINT = 0.06  # of the smaller beats: weaker peaks are not even looked at
+_SAME_SHAPE = 0.7
+_SILENCE, _PROOF = 270, 300  # ticks: without a beat; and of beats, before their size is believed
+_PLAIN_MV = 2.5  # the most that a remembered beat counts as, after a silence
+# A wave of under 0.28 mV that is slower than 5.2 mV/s is no beat. That leaves out test pulses of 0.15 mV.
+_SMALL_MV, _SLOW_MV_PER_TICK = 0.28, 0.0415
+_SMOOTH = 0.27  # nor is one that small which climbs less than this share of its size in a tick
+_P_SHARE = 0.32  # of the usual beat, where the gain is unknown...
+_SHRUNK = 0.98  # ...unless the wave matches that beat this well
+
+
+@inline
+def advance(s: Any, now: int, value: float, rough: float, gap: float) -> bool:
+    """Take a tick. Is there a candidate to look at, FIRST_LOOK ticks ago?"""
+    s.wave[now & M], s.rough[now & M] = value, rough
+    strength = s.strength[(now - 5) & M] = abs(wavelet(s.wave, now - 5))
+    s.peak = max(s.peak, strength)
+    if (now - 5) % BLOCK == BLOCK - 1:
+        block = (now - 5) // BLOCK & (BLOCKS - 1)
+        s.block_peak[block], s.block_root[block], s.peak = s.peak, math.sqrt(s.peak), 0.0
+    s.muted = gap == MUTED
+    if gap:
+        s.gap_at = now
+        if gap > SHORT_GAP or s.muted:
+            s.long_gap_at = now
+    at = now - FIRST_LOOK
+    here = s.strength[at & M]
+    # The gate sinks while no beat comes, so a signal that has shrunk is still seen.
+    return (
+        here * (125 + max(at - s.last_at - 125, 0)) > 125 * _FAINT * s.low_level
+        and here > s.strength[(at - 1) & M]
+        and here >= s.strength[(at + 1) & M]
+        and _stands_out(s, at)
+    )
+
+
+@subroutine
+def _stands_out(s: Any, at: int) -> bool:
+    here = s.strength[at & M]
+    for i in range(2, _APART + 1):
+        if s.strength[(at - i) & M] >= here or s.strength[(at + i) & M] > here:
+            return False
+    if s.muted or at - s.last_at < _REFRACTORY or here < s.least + 1e-9 * abs(s.wave[at & M]):
+        return False
+    # A little of the hum leaks through the low-pass, and much more where the hum begins or ends.
+    before = min(largest(s.rough, at - 12, at - 10), largest(s.rough, at - 9, at - 7))
+    after = min(largest(s.rough, at + 7, at + 9), largest(s.rough, at + 10, at + 12))
+    if here <= 0.02 * after + abs(after - before):
+        return False
+    # Hum that stops leaves a bump larger than itself. Unlike a pacing spike, it is in each of three spans.
+    steady = largest(s.rough, at - 16, at - 7)
+    if here < 2.5 * steady:
+        steady = min(steady, largest(s.rough, at - 26, at - 17), largest(s.rough, at - 36, at - 27))
+    return here > 2.5 * steady or here > 2.5 * (steady - 3 * largest(s.rough, at + 7, at + 12))
+
+
+@inline
+def _too_small(s: Any, speed: float) -> bool:
+    """Fixed limits under the networks: a false beat on a P wave would hide asystole."""
+    smooth = s.steepest < _SMOOTH * s.size
+    if not s.millivolts:
+        return smooth and s.beats > 0 and s.size < _P_SHARE * s.settled and s.usual_match < _SHRUNK
+    millivolts = s.millivolts * math.sqrt(speed)
+    return s.size * millivolts < _SMALL_MV and (smooth or s.steepest * millivolts < _SLOW_MV_PER_TICK)
+
+
+@inline
+def _doubt_sizes(s: Any) -> None:
+    """After a silence: an artefact that was taken for a beat must not make real ones look like P waves."""
+    if s.restarts < 2 and s.last_at - s.first_at < _PROOF:
+        s.restarts, s.beats, s.rr, s.tallest, s.low_level = s.restarts + 1, 0, 0.0, 0.0, 0.0
+        for k in range(TEMPLATES):
+            s.template_weight[k] = 0
+        return
+    _believe(s, min(s.settled, _PLAIN_MV / s.millivolts) if s.millivolts else s.settled)
+
+
+@subroutine
+def _believe(s: Any, believed: float) -> None:
+    """Bring the remembered sizes down to at most this height."""
+    shrink = min(believed / s.height, 1.0)
+    s.height, s.level, s.tallest = shrink * s.height, shrink * s.level, min(s.tallest, believed)
+    s.low_level, s.last_strength = min(s.low_level, s.level), min(s.last_strength, s.level)
+
+
+@subroutine
+def _look(d: Detector, s: Any, number: int, second: bool) -> float:
+    ballot = d.ballot[0]
+    describe(s, number, ballot.now, second, d.speed)
+    if _too_small(s, d.speed):
+        return -20.0
+    logit = log_odds(d.second if second else d.first, s.features, s.hidden)
+    if ballot.traced < len(d.trace):
+        row = d.trace[ballot.traced]
+        row.at, row.last_at, row.look, row.logit = s.at[number & Q], s.last_at, 1 + second, logit
+        for i in range(FEATURES):
+            row.features[i] = s.features[i]
+        ballot.traced += 1
+    return logit
+
+
+@subroutine
+def judge(d: Detector, lead: int, new: bool, ending: bool) -> None:
+    """Look at the `new` candidate, if there is one, and again at those whose time has come."""
+    s, now, sure = d.leads[lead], d.ballot[0].now, False
+    if new:
+        if s.beats and now - s.last_at > _SILENCE and s.undecided == s.candidates:
+            _doubt_sizes(s)
+        i = s.candidates & Q
+        s.at[i] = now - FIRST_LOOK
+        s.candidates += 1
+        s.logit[i] = _look(d, s, s.candidates - 1, False)
+        s.match[i], s.verdict[i] = s.best_match, PENDING if s.logit[i] > HOPELESS else REJECTED
+        sure = s.logit[i] > SURE
+    fresh = new  # the lead's scratch still describes the new candidate
+    while s.undecided < s.candidates:
+        number, i = s.undecided, s.undecided & Q
+        if s.verdict[i] == PENDING:
+            logit = s.logit[i]
+            if s.muted or s.at[i] - s.last_at < _REFRACTORY:
+                logit = -20.0
+            elif sure and number == s.candidates - 1:
+                if not fresh:  # the beats before it have changed
+                    logit = s.logit[i] = _look(d, s, number, False)
+                    if logit <= SURE:
+                        return
+            elif sure or ending or now - s.at[i] >= SECOND_LOOK:
+                logit, fresh = _look(d, s, number, True), False
+            else:
+                return
+            s.verdict[i] = ACCEPTED if logit > 0 else REJECTED
+            if logit > 0:
+                _accept(d, lead, s.at[i], logit)
+        s.undecided += 1
+
+
+@subroutine
+def _accept(d: Detector, lead: int, at: int, logit: float) -> None:
+    s, ballot = d.leads[lead], d.ballot[0]
+    unbroken = s.beats > 0 and s.long_gap_at < s.last_at
+    position, amplitude = _mark(s, at, _learn_shape(s))
+    if ballot.votes < len(d.votes):
+        vote = d.votes[ballot.votes]
+        vote.lead, vote.at, vote.posted, vote.logit = lead, position, ballot.now, logit
+        vote.amplitude, vote.odd = (
+            amplitude,
+            s.beats > 3 and s.usual_match < min(_SAME_SHAPE, s.likeness - 0.1),
+        )
+        ballot.votes += 1
+
+    strength, rate = s.strength[at & M], max(1 / (s.beats + 1), 0.15)
+    if s.beats == 0:
+        s.level, s.low_level, s.height, s.settled, s.first_at = strength, strength, s.size, s.size, at
+    s.settled = min(max(s.size, (0.96 if s.beats > 8 else 0.3) * s.settled), 1.04 * s.settled)
+    s.level += rate * (min(strength, 2.5 * s.level) - s.level)  # an artefact must not blind it
+    s.height += rate * (min(s.size, 2.5 * s.height) - s.height)
+    s.low_level += (0.5 if strength < s.low_level else 0.05) * (
+        min(strength, 2.5 * s.low_level) - s.low_level
+    )
+    faded = s.tallest / (1 + min(at - s.last_at, 500) / 1250)
+    s.tallest = max(faded, min(s.size, 4 * max(faded, s.height)))
+    if s.beats < 8:
+        _believe(s, 4 * s.settled)
+    s.likeness += rate * (s.best_match - s.likeness)
+    s.trust += max(rate, 0.25) * (min(logit / 6, 1.0) - s.trust)
+    if unbroken:
+        interval = float(at - s.last_at)
+        if s.rr == 0:
+            s.rr = s.recent_rr[0] = interval
+        s.irregularity += rate * (min(abs(interval - s.rr) / s.rr, 0.5) - s.irregularity)
+        s.rr += max(1 / s.beats, 0.2) * (min(max(interval, 0.6 * s.rr), 1.5 * s.rr) - s.rr)
+        s.recent_rr[1], s.recent_rr[0] = s.recent_rr[0], interval
+    s.beats, s.last_at, s.last_strength, s.last_logit = s.beats + 1, at, strength, logit
+
+
+@subroutine
+def _learn_shape(s: Any) -> int:
+    """Blend the beat into its template, or start one in place of the least used. Returns which."""
+    k, lag = s.best, s.best_lag
+    if s.best_match < max(_SAME_SHAPE, s.likeness - 0.15):
+        k, lag = 0, 4
+        for other in range(TEMPLATES):
+            if s.template_weight[other] < s.template_weight[k]:
+                k = other
+        s.template_weight[k] = s.template_lean[k] = 0.0
+    share, energy = max(1 / (s.template_weight[k] + 1), 0.1), 1e-12
+    old, new = (1 - share) * s.template_norm[k], share * s.steepest
+    if old:
+        new = min(new, 2.5 * share * s.template_norm[k] / s.window_norm[lag])
+    for i in range(TAPS):
+        s.template[k, i] = (old * s.template[k, i] + new * s.slopes[FIRST_TAP + lag + i]) / (old + new)
+        energy += s.template[k, i] ** 2
+    for i in range(TAPS):
+        s.template[k, i] /= math.sqrt(energy)
+    s.template_norm[k] = (old + new) * math.sqrt(energy)
+    for other in range(TEMPLATES):
+        s.template_weight[other] = 0.96 * s.template_weight[other] if s.template_weight[other] > 1e-3 else 0.0
+    s.template_weight[k] += 1
+    return k
+
+
+@subroutine
+def _mark(s: Any, at: int, template: int) -> tuple[float, float]:
+    """The position and height of the R peak: the larger deflection, or the earlier of two that are alike.
+
+    Beats of one shape stay on one side until the other is clearly larger, so that the mark does not hop.
+    """
+    w, top, bottom = s.wave, at, at
+    for i in range(at - 6, at + 7):
+        top, bottom = i if w[i & M] > w[top & M] else top, i if w[i & M] < w[bottom & M] else bottom
+    base = (w[(at - 11) & M] + w[(at - 9) & M] + w[(at + 12) & M]) / 3
+    up, down = max(w[top & M] - base, 0.0), max(base - w[bottom & M], 0.0)
+    lean = (up - down) / (up + down + TINY) + (0.2 if top < bottom else -0.2)
+    held = s.template_lean[template]
+    if held == 0 or lean * held < -0.6:
+        held = math.copysign(1.0, lean)
+    elif lean * held < 0:
+        held = held + 0.5 * lean if abs(lean) > 0.15 else held
+    else:
+        held = math.copysign(1.0, held)
+    s.template_lean[template] = held
+    peak = top if held > 0 else bottom
+    shift = vertex(w[(peak - 1) & M], w[peak & M], w[(peak + 1) & M])
+    return peak + shift, w[peak & M] + 0.25 * shift * (w[(peak + 1) & M] - w[(peak - 1) & M]) - base

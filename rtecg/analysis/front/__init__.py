@@ -1,0 +1,1 @@
+"""The front end: the leads as every analyser sees them."""

@@ -1,0 +1,92 @@
+"""Heart rate variability."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from rtecg.analysis.beats.stage import heart_upstream
+from rtecg.analysis.notes import OddShape
+from rtecg.core.events import Alarm, Beat, Event, Hrv, stamp
+from rtecg.core.options import option
+from rtecg.core.stage import Flow, Listener
+from rtecg.core.stream import Array, StreamInfo
+
+_FEWEST = 5
+_OFF, _MOST_OFF, _DEVIATIONS = 0.2, 0.45, 7.0
+
+
+def normal_intervals(intervals: Array) -> Array:
+    """The series with NaN for each untimely interval, and for the pause after an early beat.
+
+    Untimely is over 20 % off the median of the five around it. In a rhythm that varies much, it is seven
+    times the median deviation, up to 45 %.
+    """
+    known = np.flatnonzero(intervals > 0)
+    values = intervals[known]
+    around = np.clip(np.arange(len(values)) - 2, 0, len(values) - 5)[:, None] + np.arange(5)
+    off = np.abs(values / np.sort(values[around])[:, 2] - 1)
+    spread = np.sort(off)[len(off) * 6 // 10]  # a fifth of them are their own median
+    untimely = off > min(max(_OFF, _DEVIATIONS * spread), _MOST_OFF)
+    early = untimely & (values < values[around].sum(axis=1) / 5)
+    result = np.append(intervals, np.nan)
+    result[known[untimely]] = result[known[early] + 1] = np.nan
+    return result[:-1]
+
+
+class Variability(Listener):
+    """Rolling SDNN and RMSSD in ms, and pNN50 in %, over the intervals between normal beats."""
+
+    name = "hrv"
+    examples = ("hrv", "hrv:60,every=2")
+    window: float = option("seconds that the figures cover", 300.0, main=True, ge=5, le=86400)
+    every: float = option("seconds between two reports", 10.0, ge=1)
+
+    def setup(self, info: StreamInfo) -> StreamInfo:
+        heart_upstream(self)
+        self._fs = self.timebase.input_fs
+        self._times: deque[float] = deque()
+        self._intervals: deque[float] = deque()  # ms; NaN across a gap, or beside a beat of odd shape
+        self._odd_at, self._doubtful, self._wrong_clock = -1, False, False
+        self._reports = 1
+        self.due = math.ceil(self.every * self._fs) - 1
+        return info
+
+    def hear(self, event: Event, flow: Flow) -> None:
+        if isinstance(event, Beat):
+            odd = event.index == self._odd_at
+            normal = event.rr and not odd and not self._doubtful
+            self._times.append(event.t)
+            self._intervals.append(1000 * event.rr if event.rr and normal else math.nan)
+            self._doubtful = odd  # the pause after an ectopic beat is no normal interval either
+        elif isinstance(event, OddShape):
+            self._odd_at = event.index
+        elif isinstance(event, Alarm) and event.name == "wrong_clock":
+            self._wrong_clock = event.active
+
+    def wake(self, now: int, flow: Flow) -> None:
+        self._report(now, flow)
+        self._reports += 1
+        self.due = max(math.ceil(self._reports * self.every * self._fs) - 1, now + 1)
+
+    def flush(self, flow: Flow) -> None:
+        self._report(flow.end - 1, flow)
+
+    def _report(self, now: int, flow: Flow) -> None:
+        while self._times and self._times[0] < now / self._fs - self.window:
+            self._times.popleft()
+            self._intervals.popleft()
+        series = np.array(self._intervals)
+        if np.count_nonzero(series > 0) <= _FEWEST:
+            return
+        series = normal_intervals(series)
+        normal, steps = series[series > 0], series[1:] - series[:-1]
+        steps = np.abs(steps[steps == steps])
+        if len(steps) >= _FEWEST and not self._wrong_clock:
+            normal -= normal.sum() / len(normal)
+            sdnn, rmssd = (
+                math.sqrt(normal @ normal / (len(normal) - 1)),
+                math.sqrt(steps @ steps / len(steps)),
+            )
+            pnn50 = 100 * int(np.count_nonzero(steps > 50)) / (len(steps) + 1)
+            flow.events.append(Hrv(*stamp(now, self._fs), sdnn, rmssd, pnn50, len(normal)))

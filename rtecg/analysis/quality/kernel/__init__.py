@@ -1,0 +1,1 @@
+"""The two tests of a lead: for rails, and for noise."""

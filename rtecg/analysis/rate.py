@@ -1,0 +1,113 @@
+"""The heart rate."""
+
+from collections import deque
+from collections.abc import Sequence
+
+from rtecg.analysis.beats.stage import heart_upstream
+from rtecg.analysis.notes import BLIND, Condition, Guessing, View, Views
+from rtecg.core.events import Alarm, Beat, Event, Rate, stamp
+from rtecg.core.stage import Flow, Listener
+from rtecg.core.stream import StreamInfo
+
+_QUICK_S, _CALM_S = 3.6, 8.0  # for an adult
+_AGREE = 0.05
+_STALE_S = 4.0
+_REPORT_LAG_S = 0.5  # a beat can be this old before it is reported
+_STEADY = 0.15
+_TACHYCARDIA = 18  # intervals in _CALM_S
+
+
+def mean_interval(newest_first: Sequence[float], seconds: float) -> float:
+    """Over the fewest intervals that cover `seconds`. An even number, which reads bigeminy right."""
+    total = 0.0
+    for count, interval in enumerate(newest_first, 1):
+        total += interval
+        if total >= seconds and count % 2 == 0:
+            return total / count
+    return total / len(newest_first)
+
+
+def strays(intervals: Sequence[float]) -> list[float]:
+    """Those that are far from the median."""
+    median = sorted(intervals)[len(intervals) // 2]
+    return [interval for interval in intervals if abs(interval - median) > _STEADY * median]
+
+
+class HeartRate(Listener):
+    """The heart rate, once a second, from the events of `beats`.
+
+    It is the mean over 8 s while that agrees with the mean over 4 s, so it is both calm and quick.
+    """
+
+    name = "rate"
+    examples = ("rate",)
+
+    def setup(self, info: StreamInfo) -> StreamInfo:
+        self._fs, self._heart = self.timebase.input_fs, heart_upstream(self)
+        self._intervals: deque[float] = deque()  # newest first
+        self._covered = 0.0
+        self._last_beat = 0.0
+        self._views = Views()
+        self._view: View = "good"
+        self._wrong_clock = self._guessing = False
+        self._seconds = 1
+        self.due = max(round(self._fs) - 1, 0)
+        return info
+
+    def hear(self, event: Event, flow: Flow) -> None:
+        if isinstance(event, Beat):
+            if event.t - self._last_beat > _STALE_S + _REPORT_LAG_S:
+                self._forget()
+            elif event.rr:
+                self._intervals.appendleft(event.rr)
+                self._covered += event.rr
+                while self._covered - sum(self._oldest_two()) > _CALM_S / self._heart.speed:
+                    self._covered -= self._intervals.pop()
+            self._last_beat = event.t
+        elif isinstance(event, Condition):
+            self._view = self._views.update(event)
+        elif isinstance(event, Guessing):
+            self._guessing = event.active
+        elif isinstance(event, Alarm):
+            if event.name == "wrong_clock":
+                self._wrong_clock = event.active
+            elif event.name == "no_data" and event.active:  # no time will pass to show that the rate is old
+                self._forget()
+                flow.events.append(Rate(event.index, event.t, event.decided, None))
+
+    def _oldest_two(self) -> tuple[float, float]:
+        return self._intervals[-1], self._intervals[-min(len(self._intervals), 2)]
+
+    def _forget(self) -> None:
+        self._intervals.clear()
+        self._covered = 0.0
+
+    def wake(self, now: int, flow: Flow) -> None:
+        bpm = self._bpm(now / self._fs - self._last_beat)
+        above = bpm is not None and bpm > 1.02 * self._heart.fastest
+        if above or (bpm is not None and bpm < 0.98 * self._heart.slowest):
+            bpm = None
+        flow.events.append(Rate(*stamp(now, self._fs), bpm, above))
+        self._seconds += 1
+        self.due = max(round(self._seconds * self._fs) - 1, now + 1)
+
+    def _bpm(self, silence: float) -> float | None:
+        intervals, speed = list(self._intervals), self._heart.speed
+        if not intervals or self._wrong_clock or self._view in BLIND:
+            return None
+        if silence > max(_STALE_S, intervals[0] + _REPORT_LAG_S) or (
+            len(intervals) < 2 and intervals[0] < 1 / speed
+        ):
+            return None
+        odd = strays(intervals)
+        if self._view == "noisy" and (len(intervals) < 4 or len(odd) > len(intervals) / 2):
+            return None  # under noise, only a steady rhythm is believed
+        # Wide beats with no rest between them make the detector unsure, but a tachycardia must be shown.
+        if self._guessing and (len(intervals) < _TACHYCARDIA or len(odd) > len(intervals) / 8):
+            return None
+        if len(odd) == 1 and len(intervals) > 4 and odd[0] != intervals[0]:
+            intervals.remove(odd[0])  # one missed beat in a steady rhythm
+        if silence - _REPORT_LAG_S > max(intervals):  # the interval that is still open counts already
+            intervals.insert(0, silence - _REPORT_LAG_S)
+        quick, calm = mean_interval(intervals, _QUICK_S / speed), mean_interval(intervals, _CALM_S / speed)
+        return 60 / (calm if abs(calm - quick) < _AGREE * quick else quick)

@@ -1,0 +1,1 @@
+"""Measuring an amplifier, and inspecting a signal or a filter."""

@@ -1,0 +1,1 @@
+"""What a chain of fixed filters does: figures, plots and export."""

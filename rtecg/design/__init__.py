@@ -1,1 +1,0 @@
-"""Filter design: Hz and seconds in, coefficients out. Pure functions."""

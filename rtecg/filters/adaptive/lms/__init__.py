@@ -1,0 +1,1 @@
+"""LMS and NLMS."""

@@ -1,0 +1,1 @@
+"""What the cancellers with a reference share."""

@@ -1,0 +1,1 @@
+"""Filters from the user's own coefficients."""

@@ -1,0 +1,68 @@
+"""Looking for a line near 50 or 60 Hz.
+
+The signal is band-passed and divided by its own short-time RMS, so that a QRS, a pacing spike or an
+offset step counts for no more than the quiet between beats, and the unit does not matter. A comb of
+leaky resonators, s = y + 2 r cos(w) s1 - r^2 s2, then gives its spectrum over the last second.
+"""
+
+import math
+from typing import Any
+
+from rtecg.core.stream import Array
+from rtecg.filters.iir.kernel import section
+from rtecg.kernels.jit import inline, record, subroutine
+
+PER_NOMINAL, SPACING_HZ = 16, 0.25  # resonators around each of the two nominal frequencies
+_BINS = 2 * PER_NOMINAL
+
+COMB = record(
+    hz=(float, _BINS),
+    cosine=(float, _BINS),  # 2 r cos(w)
+    r2=float,
+    gain=(float, _BINS),  # makes white noise read 1; 0 where hum is not looked for
+    band=(float, (2, 6)),
+    bandwidth=float,  # in Hz. A pure tone reads this times its age in seconds
+    rate=float,  # of the short-time mean square
+    height=(float, _BINS),  # the spectrum, on the channel where it is highest
+)
+SCOUT = record(
+    s1=(float, _BINS),
+    s2=(float, _BINS),
+    z=(float, (2, 2)),  # the band-pass
+    square=float,  # the short-time mean square
+    total=float,  # the energy that the resonators remember
+)
+
+
+@inline
+def listen(comb: Any, s: Any, x: float) -> None:
+    # The tiny inputs keep a flat line from decaying into subnormal numbers.
+    v = section(comb.band[1], s.z[1], section(comb.band[0], s.z[0], x + 1e-100) + 1e-100)
+    s.square += comb.rate * (v * v + 1e-60 - s.square)
+    y, r2 = v / math.sqrt(s.square), comb.r2
+    s.total = r2 * s.total + y * y
+    for k in range(_BINS):
+        s.s1[k], s.s2[k] = y + comb.cosine[k] * s.s1[k] - r2 * s.s2[k], s.s1[k]
+
+
+@subroutine
+def survey(comb: Any, scouts: Array, tuned_hz: float) -> tuple[float, float, float]:
+    """The frequency and height of the highest line, and the height of the spectrum at `tuned_hz`."""
+    top, tuned, height = 0, 0.0, comb.height
+    for k in range(_BINS):
+        highest = 0.0
+        for c in range(len(scouts)):
+            s = scouts[c]
+            power = s.s1[k] * (s.s1[k] - comb.cosine[k] * s.s2[k]) + comb.r2 * s.s2[k] * s.s2[k]
+            highest = max(highest, power / (s.total + 1))
+        height[k] = highest * comb.gain[k]
+        if height[k] > height[top]:
+            top = k
+        if abs(comb.hz[k] - tuned_hz) < SPACING_HZ:
+            tuned = max(tuned, height[k])
+    if not 0 < top % PER_NOMINAL < PER_NOMINAL - 1:  # the skirt of a line that is out of range
+        return 0.0, 0.0, tuned
+    # The reciprocal of a resonance curve is a parabola.
+    below, at, above = 1 / height[top - 1], 1 / height[top], 1 / height[top + 1]
+    shift = 0.5 * (below - above) / (below - 2 * at + above)
+    return comb.hz[top] + SPACING_HZ * (shift if abs(shift) <= 0.5 else 0.0), height[top], tuned

@@ -1,0 +1,1 @@
+"""Equiripple FIR filters."""

@@ -1,0 +1,1 @@
+"""Taking out offset steps."""

@@ -1,0 +1,173 @@
+"""EDF, EDF+, BDF and BDF+ files (Kemp et al. 1992; Kemp and Olivan 2003)."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rtecg.core.errors import InputError
+from rtecg.core.events import Event, Marker, stamp
+from rtecg.core.stream import Array, Samples, StreamInfo
+from rtecg.engine.feed import CHUNK_VALUES
+from rtecg.engine.source import Chunk
+from rtecg.formats.reader import FileSource, Signal, check_width, held, int24, number
+from rtecg.formats.schedule import scheduled
+from rtecg.formats.timeline import bounded_gap
+
+MAX_RECORD_BYTES = 256 << 20
+_READ_BYTES = 1 << 20
+_FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+_ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
+_TAL = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15[\d.]*)?\x14([^\0]*)")  # onset, duration, texts
+_END = "Recording ends"  # in our own files, where the padding of the last record begins
+
+
+class _Channel(NamedTuple):
+    label: str
+    unit: str
+    limits: tuple[bytes, ...]  # physical minimum and maximum, digital minimum and maximum
+    rows: int  # its samples in a record
+    place: slice  # its bytes in a record
+
+
+class EdfFile(FileSource):
+    """An EDF, EDF+ or BDF file. Annotations and BioSemi triggers become markers."""
+
+    name = "edf"
+
+    def _open(self) -> StreamInfo:
+        self._file = self._opened.enter_context(self.path.open("rb"))
+        head = self._file.read(256)
+        if len(head) < 256 or not head.startswith((b"0", b"\xffBIOSEMI")):
+            raise InputError("not an EDF or BDF file, or only the start of one; check the file")
+        self._size = 3 if head[0] == 0xFF else 2
+        self._ours = b" rtecg_" in head[88:168]
+        self._interrupted = head[192:197] in (b"EDF+D", b"BDF+D")
+        self._duration = number(head[244:252], "the length of a record")
+        channels = self._read_channels(int(number(head[252:], "the number of signals")))
+        self._notes = [channel for channel in channels if channel.label in _ANNOTATIONS]
+        channels = [channel for channel in channels if channel.label not in _ANNOTATIONS and channel.rows]
+        if not channels:
+            raise InputError("it holds no signal, only annotations; give the recording that they belong to")
+        if self._duration <= 0:
+            raise InputError("its header is damaged: a record lasts no time; get another copy")
+        self._status = next((c for c in channels if c.label == "Status" and self._size == 3), None)
+        self._trigger = 0
+        signals = [
+            Signal(c.label, c.unit, c.rows / self._duration, lead=c is not self._status) for c in channels
+        ]
+        chosen = self._choose(signals)
+        self._channels = [channels[i] for i in chosen]
+        self._scales = [_scale(channel) for channel in self._channels]
+        self._rows = max(channel.rows for channel in self._channels)
+        self._count_records(int(number(head[236:244], "the number of records")))
+        kind = ("BDF" if self._size == 3 else "EDF") + "+" * bool(self._notes)
+        return self._understood(kind, self._rows / self._duration, signals, chosen)
+
+    def _read_channels(self, count: int) -> list[_Channel]:
+        check_width(count)
+        fields = [[self._file.read(width) for _ in range(count)] for width in _FIELD_WIDTHS]
+        if len(fields[-1][-1]) < _FIELD_WIDTHS[-1]:
+            raise InputError("it is cut short inside its header; get another copy")
+        channels, self._record_bytes, self._first_byte = [], 0, self._file.tell()
+        for i, (label, _, unit, *limits, _, samples, _) in enumerate(zip(*fields, strict=True)):
+            size = int(number(samples, "the number of samples in a record"))
+            place = slice(self._record_bytes, self._record_bytes + size * self._size)
+            if size < 0 or place.stop > MAX_RECORD_BYTES:
+                raise InputError(
+                    f"its records are not within the limit of {MAX_RECORD_BYTES >> 20} MB; check the file"
+                )
+            channels.append(_Channel(_text(label) or f"ECG{i + 1}", _text(unit), tuple(limits), size, place))
+            self._record_bytes = place.stop
+        return channels
+
+    def _count_records(self, stated: int) -> None:
+        self._records, rest = divmod(self.path.stat().st_size - self._first_byte, self._record_bytes)
+        if not self._records:
+            raise InputError("it holds no samples, only a header; get another copy")
+        if self._records < stated or (rest and self._records != stated):
+            self._warn(f"it is cut short: reading the {self._records} whole records that are there")
+        elif 0 <= stated < self._records:
+            self._warn(f"its header counts {stated} records; reading all {self._records} that are there")
+        self._origin = self._onset(self._read(0, 1)[0]) or 0.0
+        self.length = None if self._interrupted else self._records * self._rows
+        if self._ours:
+            for onset, text in self._annotations(self._read(self._records - 1, 1)[0]):
+                if text == _END:
+                    self.length = min(self._index(onset), self._records * self._rows)
+            if not self.length:
+                raise InputError("it holds no samples; the recording ended before the first was written")
+
+    def _read(self, first: int, count: int) -> Array:
+        self._file.seek(self._first_byte + first * self._record_bytes)
+        data = np.frombuffer(self._file.read(count * self._record_bytes), np.uint8)
+        return data[: len(data) - len(data) % self._record_bytes].reshape(-1, self._record_bytes)
+
+    def _onset(self, record: Array) -> float | None:
+        match = _TAL.match(record[self._notes[0].place].tobytes()) if self._notes else None
+        return float(match[1]) if match else None
+
+    def _annotations(self, record: Array) -> Iterator[tuple[float, str]]:
+        for channel in self._notes:
+            for onset, texts in _TAL.findall(record[channel.place].tobytes()):
+                yield from ((float(onset), _text(text)) for text in texts.split(b"\x14") if text)
+
+    def _index(self, onset: float) -> int:
+        return max(round((onset - self._origin) * self._rows / self._duration), 0)
+
+    def _chunks(self) -> Iterator[Chunk]:
+        return scheduled(self._blocks())
+
+    def _blocks(self) -> Iterator[Chunk]:
+        step = min(CHUNK_VALUES // (self._rows * len(self._channels)), _READ_BYTES // self._record_bytes)
+        step, start = 1 if self._interrupted else max(step, 1), 0
+        for first in range(0, self._records, step):
+            if not len(records := self._read(first, min(step, self._records - first))):
+                return
+            if self._interrupted and (onset := self._onset(records[0])) is not None:
+                jump = max(self._index(onset) - start, 0)
+                gap = bounded_gap(jump, self._rows / self._duration, self._warn)
+                self._origin += (jump - gap) * self._duration / self._rows
+                start += gap
+            samples = self._samples(records)[: None if self.length is None else max(self.length - start, 0)]
+            yield Chunk(start, samples, self._markers(records, start), "not recorded")
+            start += len(samples)
+
+    def _digital(self, records: Array, channel: _Channel) -> Array:
+        data = np.ascontiguousarray(records[:, channel.place]).ravel()
+        return int24(data) if self._size == 3 else data.view("<i2")
+
+    def _samples(self, records: Array) -> Samples:
+        samples = np.empty((len(records) * self._rows, len(self._channels)))
+        for column, (channel, (gain, offset)) in enumerate(zip(self._channels, self._scales, strict=True)):
+            digital = held(self._digital(records, channel), len(samples))
+            samples[:, column] = (digital + offset) * gain
+            if self._ours:  # our recorder keeps the lowest value for missing samples
+                samples[digital == -(1 << (8 * self._size - 1)), column] = np.nan
+        return samples
+
+    def _markers(self, records: Array, start: int) -> list[Event]:
+        notes = (note for record in records for note in self._annotations(record))
+        marks = [(self._index(onset), text) for onset, text in notes if not (self._ours and text == _END)]
+        if self._status:
+            codes = self._digital(records, self._status) & 0xFFFF  # the higher bits tell the system's state
+            for i in np.flatnonzero((np.diff(codes, prepend=self._trigger) != 0) & (codes != 0)).tolist():
+                marks.append((start + i * self._rows // self._status.rows, f"trigger {codes[i]}"))
+            self._trigger = codes[-1]
+        return [Marker(*stamp(index, self._fs, max(index, start)), text) for index, text in marks]
+
+
+def _text(field: bytes) -> str:
+    try:
+        return field.decode().strip(" \0")
+    except UnicodeDecodeError:  # the standard says ASCII, but many write a Latin-1 micro sign
+        return field.decode("latin-1").strip(" \0")
+
+
+def _scale(channel: _Channel) -> tuple[float, float]:
+    """Gain and offset: physical = (digital + offset) * gain."""
+    low, high, lowest, highest = (number(text, f"the range of {channel.label}") for text in channel.limits)
+    if lowest == highest or not (gain := (high - low) / (highest - lowest)):
+        raise InputError(f"its header gives {channel.label} an empty range; choose others with --channel")
+    return gain, high / gain - highest

@@ -1,0 +1,234 @@
+"""Columns of numbers, from text or from arrays: which are leads, and what is the rate?"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtecg.core import units
+from rtecg.core.errors import InputError
+from rtecg.core.events import Contact, Event, Gap, stamp
+from rtecg.core.stream import Array, StreamInfo
+from rtecg.engine.feed import CHUNK_VALUES
+from rtecg.engine.source import Chunk
+from rtecg.formats import names
+from rtecg.formats.reader import SAME_RATE, FileSource, Signal, check_width
+from rtecg.formats.schedule import scheduled
+from rtecg.formats.timeline import Timeline, consecutive, first_rows, runs_like_time
+
+PLAUSIBLE_HZ = (45.0, 11_000.0)  # narrower than a factor of 1000, so that at most one unit of time fits
+_TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_SMALLEST_PACKET = 4
+
+
+@dataclass
+class Column:
+    label: str = ""
+    unit: str = ""
+    role: str = ""  # lead, time, counter, lead_off or other; found from the title and the values if empty
+    rails: tuple[float, float] | None = None
+    default_unit: str = ""  # its unit if it turns out to be a lead
+
+
+class TableSource(FileSource):
+    """A reader whose `_open` ends in `_open_table`."""
+
+    def _open_table(
+        self,
+        kind: str,
+        columns: Sequence[Column],
+        blocks: Iterable[Array],
+        stated_fs: float | None,
+        packets: bool = False,
+    ) -> StreamInfo:
+        """With `packets`, a row may be a time and several samples of one signal, as a radio sends them."""
+        check_width(len(columns))
+        head, self._blocks = first_rows(blocks)
+        _assign_roles(columns, head)
+        leads = [i for i, column in enumerate(columns) if column.role == "lead"]
+        timed = any(column.role in ("time", "counter") for column in columns)
+        if packets and timed and len(leads) >= _SMALLEST_PACKET and reads_across(head[:, leads]):
+            columns[leads[0]].label = ""
+            kept = [column for i, column in enumerate(columns) if i not in leads[1:]]
+            blocks = (_unpacked(block, leads) for block in self._blocks)
+            return self._open_table(f"{kind} with {len(leads)} samples to a row", kept, blocks, stated_fs)
+        self._lead_off = next((i for i, column in enumerate(columns) if column.role == "lead_off"), None)
+
+        # Leads come first, so that --channel 0 is the first lead wherever the time stands.
+        order = [i for i, column in enumerate(columns) if column.role == "lead"]
+        numbered = ["ECG"] if len(order) == 1 else [f"ECG{n + 1}" for n in range(len(order))]
+        defaults = dict(zip(order, numbered, strict=True))
+        order += [i for i, column in enumerate(columns) if column.role not in ("lead", "lead_off")]
+        signals = [
+            Signal(
+                columns[i].label or defaults.get(i, f"column {i + 1}"),
+                columns[i].unit or (i in defaults and columns[i].default_unit) or _unknown_unit(head[:, i]),
+                rails=columns[i].rails,
+                lead=i in defaults,
+            )
+            for i in order
+        ]
+        chosen = self._choose(signals)
+        self._columns = [order[i] for i in chosen]
+        if np.isnan(head[:, self._columns]).all():
+            self._warn(f"every sample in its first {len(head)} rows is missing")
+        fs, origin = self._find_rate(columns, head, stated_fs)
+        self._check_counters(columns, head)
+        return self._understood(kind, fs, signals, chosen, origin)
+
+    def _find_rate(
+        self, columns: Sequence[Column], head: Array, stated: float | None
+    ) -> tuple[float | None, str]:
+        timelines = {i: Timeline(head[:, i]) for i, column in enumerate(columns) if column.role == "time"}
+        self._time: tuple[int, Timeline] | None = None
+        refusal = None
+        # Of several clocks, the steadiest is the device's own.
+        for i in sorted(timelines, key=lambda i: (not timelines[i].regular, timelines[i].doubt)):
+            timeline, column = timelines[i], columns[i]
+            if runs_like_time(-head[:, i]):
+                raise InputError("its time runs backwards; sort the rows from the oldest to the newest")
+            if not timeline.period:
+                continue
+            name = f"the time column {column.label!r}" if column.label else f"the time in column {i + 1}"
+            if (unit := names.seconds(column.unit)) is None:
+                if _counts(head[:, i]) and (stated or self.fs):
+                    continue
+                low, high = PLAUSIBLE_HZ
+                fitting = [
+                    key for key, size in _TIME_UNITS.items() if low <= 1 / (timeline.period * size) <= high
+                ]
+                if not fitting:
+                    refusal = f"steps of {timeline.period:.4g} in {name} give no ECG rate in s, ms, us or ns"
+                    continue
+                unit, name = _TIME_UNITS[fitting[0]], f"{name}, taken as {fitting[0]}"
+                if _counts(head[:, i]):
+                    self._warn(f"{name}, may only count the samples; if so, give the rate with --fs")
+            self._time, fs = (i, timeline), timeline.rate(unit)
+            if stated and abs(fs / stated - 1) <= max(SAME_RATE, timeline.doubt):
+                break
+            if timeline.doubt > 0.1 and not (timeline.regular or self.fs):
+                refusal, self._time = f"{name} is too coarse or uneven to give the rate", None
+                continue
+            if stated and not self.fs:
+                self._warn(f"its header says {stated:g} Hz, but its times give {fs:g} Hz, which is used")
+            return fs, f"from {name}"
+        if refusal and not (stated or self.fs):
+            raise InputError(f"{refusal}; give it with --fs")
+        return stated, "from the header"
+
+    def _check_counters(self, columns: Sequence[Column], head: Array) -> None:
+        for i, column in enumerate(columns):
+            if column.role == "counter" and self._time is None and _counts(head[:, i]):
+                if skips := int((np.diff(head[:, i]) > 1).sum()):
+                    self._warn(f"its counter skips in {skips} or more place(s), so samples may be lost there")
+                return
+
+    def _runs(self) -> Iterator[tuple[int, Array]]:
+        if self._time is None:
+            return consecutive(self._blocks)
+        return self._time[1].place(self._blocks, self._time[0], self._fs, self._warn)
+
+    def _chunks(self) -> Iterator[Chunk]:
+        return scheduled(self._pieces())
+
+    def _pieces(self) -> Iterator[Chunk]:
+        step, was_off = max(CHUNK_VALUES // len(self._columns), 1), False
+        for start, rows in self._runs():
+            events: list[Event] = []
+            if self._lead_off is not None and len(rows) and (was_off or rows[:, self._lead_off].any()):
+                off = rows[:, self._lead_off] == 1
+                for i in np.flatnonzero(np.diff(off, prepend=was_off)).tolist():
+                    events.append(Contact(*stamp(start + i, self._fs), bool(off[i])))
+                edges = np.flatnonzero(np.diff(off, prepend=False, append=False)).reshape(-1, 2).tolist()
+                events += [Gap(*stamp(start + a, self._fs, start + b), b - a, "lead_off") for a, b in edges]
+                was_off = off[-1]
+            for done in range(0, len(rows), step):
+                samples = rows[done : done + step, self._columns]
+                if (infinite := np.isinf(samples)).any():
+                    samples[infinite] = np.nan
+                yield Chunk(start + done, samples, () if done else events)
+
+
+def reads_across(values: Array) -> bool:
+    """Does each line go on from the end of the line above, more smoothly than the columns do?"""
+    if (
+        len(values) < 4
+        or values.shape[1] < 2
+        or not np.isfinite(values).all()
+        or np.abs(values).max() > 1e100
+    ):
+        return False
+    down = np.abs(np.diff(values, axis=0)).mean()
+    across, seam = np.abs(np.diff(values, axis=1)).mean(), np.abs(values[1:, 0] - values[:-1, -1]).mean()
+    return bool(max(across, seam) < (0.8 if len(values) > 50 else 0.6) * down)
+
+
+def _unpacked(block: Array, leads: list[int]) -> Array:
+    """A row for each sample of a packet, in the first of its columns. Only the first row has a time."""
+    rows = np.full((len(block), len(leads), block.shape[1]), np.nan)
+    rows[:, 0], rows[:, :, leads[0]] = block, block[:, leads]
+    return np.delete(rows.reshape(-1, block.shape[1]), leads[1:], axis=1)
+
+
+def _unknown_unit(values: Array) -> str:
+    known = values[np.isfinite(values)]
+    return "counts" if len(known) and (known == np.rint(known)).all() else "a.u."
+
+
+def _counts(values: Array) -> bool:
+    """Does it go up by one from row to row, but for wraps and a few losses?"""
+    steps = np.diff(values[np.isfinite(values)])
+    return len(steps) > 1 and (steps == 1).mean() > 0.85 and (steps == 0).mean() < 0.005
+
+
+def _sparse(values: Array) -> bool:
+    """Has it a value only here and there, as a column of results has? A lead has them in runs."""
+    present = ~np.isnan(values)
+    return bool(present.mean() < 0.1 and 2 * (present[1:] & present[:-1]).sum() <= present.sum())
+
+
+def _flags(values: Array, titled: bool) -> bool:
+    """Is it a pin's state? With no title, a column of zeros may as well be a flat lead."""
+    seen = set(np.unique(values[~np.isnan(values)]).tolist())
+    return seen <= {0, 1} and (titled or len(seen) == 2)
+
+
+def _role_by_title(column: Column) -> str:
+    label, unit = column.label, units.canonical(column.unit)
+    if units.millivolts(unit):
+        return "lead"
+    if names.is_time(label) and not names.is_counter(label):
+        return "" if names.is_ecg(label) else "time"
+    if names.is_auxiliary(label) or unit.casefold() in ("g", "mg", "bpm") or unit.startswith("m/s"):
+        return "other"
+    if names.is_counter(label) and not names.is_ecg(label):
+        return "counter"
+    if names.is_other_signal(label) and unit in units.UNKNOWN_GAIN:
+        return "other"
+    # A small `i` is as often an index as it is lead I.
+    return "lead" if names.is_ecg(label) and label != "i" else ""
+
+
+def _assign_roles(columns: Sequence[Column], head: Array) -> None:
+    axes = [column for column in columns if column.label.lower() in ("x", "y", "z") and not column.unit]
+    for column in axes if len(axes) == 3 and any(names.is_ecg(column.label) for column in columns) else ():
+        column.role = "other"  # an accelerometer
+    for column, values in zip(columns, np.where(np.isinf(head), np.nan, head).T, strict=True):
+        column.role = column.role or _role_by_title(column)
+        if column.role == "counter" and 2 * (np.diff(values) < 0).sum() > (np.diff(values) > 0).sum():
+            column.role = ""  # such as `Channel #1`
+    for i in [i for i, column in enumerate(columns) if not column.role]:
+        column, values = columns[i], head[:, i]
+        alone = not any(other.role in ("", "lead") for other in columns if other is not column)
+        if names.seconds(column.unit):
+            column.role = "time" if runs_like_time(values) else "other"
+        elif (alone and not (len(columns) > 1 and np.isnan(values).all())) or column.unit:
+            column.role = "lead"
+        elif _counts(values):
+            column.role = "counter"
+        elif runs_like_time(values):
+            column.role = "time"
+        elif _sparse(values) or _flags(values, bool(column.label)):
+            column.role = "other"
+        else:
+            column.role = "lead"

@@ -1,0 +1,211 @@
+"""XDF files, from LabRecorder or from our own recorder."""
+
+import json
+import re
+import struct
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from rtecg.core.errors import InputError
+from rtecg.core.events import Contact, Event, Gap, Marker, from_dict, stamp
+from rtecg.core.options import option
+from rtecg.core.stream import Array, StreamInfo
+from rtecg.core.units import POWERS_OF_TEN
+from rtecg.engine.feed import CHUNK_VALUES
+from rtecg.engine.source import Chunk
+from rtecg.formats.names import is_ecg
+from rtecg.formats.reader import SAME_RATE, FileSource, Signal, check_width, number, open_bytes
+from rtecg.formats.schedule import scheduled
+from rtecg.formats.timeline import Timeline, consecutive, first_rows
+from rtecg.formats.xdf.container import CLOCK_OFFSET, SAMPLES, STREAM_HEADER, Container, Stream
+
+_FORMAT = 1  # the newest version of our own recordings
+# What the source and the engine reported. The stages find the rest again.
+_REPORTED = re.compile(r'"kind": "(marker|contact|gap)"|"name": "(no_data|wrong_clock)"')
+
+
+def _role(stream: Stream) -> str | None:
+    """In a file of ours: raw, clean or events."""
+    return stream.info.findtext("desc/recording/role")
+
+
+def _marks(stream: Stream) -> bool:
+    return stream.dtype is None or (not stream.fs and bool(re.search("(?i)mark|event|trig", stream.type)))
+
+
+class XdfFile(FileSource):
+    """One stream of an XDF file; of an rtecg recording, the raw one. Text streams become markers."""
+
+    name = "xdf"
+    stream: str | None = option("the name or type of the stream, or its 0-based number", None)
+
+    def _open(self) -> StreamInfo:
+        self._container = Container(self._opened.enter_context(open_bytes(self.path)))
+        self._survey()
+        self._number, self._stream = self._pick()
+        stream = self._stream
+        check_width(stream.width)
+        if number(stream.info.findtext("desc/recording/format", "0"), "the version") > _FORMAT:
+            self._warn("a later rtecg wrote it, so some of what it holds may be passed over")
+        signals = _signals(stream)
+        self._chosen = self._choose(signals)
+        self._labels = [signals[i].label for i in self._chosen]
+        self._blocks, self._timeline, fs = self._read_blocks(), None, stream.fs
+        if _role(stream) and not self._container.damaged:  # it has a row for every sample, lost or not
+            self.length = stream.rows
+        elif (timeline := self._fit()).period:
+            self._timeline, measured = timeline, timeline.rate(1)
+            if fs and not self.fs and abs(measured / fs - 1) > max(SAME_RATE, timeline.doubt):
+                self._warn(
+                    f"it declares {fs:g} Hz, but its times give {measured:g} Hz; to use that, give --fs"
+                )
+            fs = fs or measured
+        origin = "" if stream.fs else "from its times"
+        return self._understood(f"XDF stream {stream.name!r}", fs, signals, self._chosen, origin)
+
+    def _survey(self) -> None:
+        """One pass, for the streams, their sizes and clock offsets, and the markers."""
+        self._streams: dict[int, Stream] = {}
+        self._texts: dict[int, list[tuple[float, str]]] = defaultdict(list)
+        for tag, key, content in self._container.chunks():
+            try:
+                if tag == STREAM_HEADER:
+                    self._streams[key] = Stream.parse(content)
+                elif tag == CLOCK_OFFSET:
+                    self._streams[key].offsets.append(struct.unpack("<dd", content))
+                elif tag == SAMPLES:
+                    stream = self._streams[key]
+                    stream.rows += stream.count(content)
+                    if _marks(stream):
+                        everything = not _role(stream)
+                        self._texts[key] += (
+                            pair for pair in stream.texts(content) if everything or _REPORTED.search(pair[1])
+                        )
+            except (LookupError, struct.error):
+                self._container.damaged = True
+        if any(stream.rows for stream in self._streams.values()):
+            if self._container.damaged:
+                self._warn("part of it is damaged, and is passed over")
+            if self._container.cut_short:
+                self._warn("it is cut short or damaged at its end: reading what comes before")
+
+    def _pick(self) -> tuple[int, Stream]:
+        usable = [(key, each) for key, each in self._streams.items() if each.rows and not _marks(each)]
+        if not usable:
+            raise InputError("it holds no signal: none of its streams has samples that are numbers")
+        if (wanted := self.stream) is None:
+            choices = [
+                usable,
+                [pair for pair in usable if _role(pair[1]) == "raw"],
+                [pair for pair in usable if is_ecg(pair[1].type) or is_ecg(pair[1].name)],
+            ]
+            problem = "it holds several signals"
+        else:
+            choices = [
+                [pair for pair in usable if pair[1].name == wanted],
+                [pair for pair in usable if pair[1].name.casefold() == wanted.casefold()],
+                [pair for pair in usable if pair[1].type.casefold() == wanted.casefold()],
+                [pair for pair in usable if _role(pair[1]) == "raw" and wanted.casefold() == "ecg"],
+                [pair for i, pair in enumerate(usable) if str(i) == wanted],
+            ]
+            problem = f"{wanted!r} does not name one stream with a signal"
+        for choice in choices:
+            if len(choice) == 1:
+                return choice[0]
+        listed = ", ".join(f"{each.name!r} ({each.type})" for _, each in usable)
+        raise InputError(f"{problem}; add ,stream=NAME to the path, with one of {listed:.400}")
+
+    def _read_blocks(self) -> Iterator[Array]:
+        parts, values = [], 0
+        for tag, key, content in self._container.chunks():
+            if tag == SAMPLES and key == self._number:
+                try:
+                    parts.append(self._stream.numbers(content))
+                except (IndexError, struct.error):
+                    self._warn("a chunk of samples is damaged, and is passed over")
+                    continue
+                if (values := values + parts[-1].size) >= CHUNK_VALUES:
+                    yield np.concatenate(parts)
+                    parts, values = [], 0
+        if values:
+            yield np.concatenate(parts)
+
+    def _fit(self) -> Timeline:
+        head, self._blocks = first_rows(self._blocks)
+        return Timeline(head[:, 0])
+
+    def _chunks(self) -> Iterator[Chunk]:
+        return scheduled(self._marked_chunks(), self._reported())
+
+    def _runs(self) -> Iterator[tuple[int, Array]]:
+        if self._timeline:
+            return self._timeline.place(self._blocks, 0, self._fs, self._warn)
+        return consecutive(self._blocks)
+
+    def _marked_chunks(self) -> Iterator[Chunk]:
+        marks: list[tuple[float, str]] = []
+        for key, texts in self._texts.items():
+            if texts and not _role(self._streams[key]):
+                times = self._streams[key].synchronised(np.array([time for time, _ in texts])).tolist()
+                marks += [(t, text) for t, (_, text) in zip(times, texts, strict=True) if abs(t) < 1e15]
+        waiting, columns = deque(sorted(marks, key=lambda mark: mark[0])), [i + 1 for i in self._chosen]
+        end, last_time = 0, 0.0
+
+        def marker(index: int, seconds_later: float, text: str) -> Event:
+            later = round(seconds_later * self._fs) if abs(seconds_later) < 1e9 else 0
+            return Marker(*stamp(max(index + later, 0), self._fs), text)
+
+        for start, rows in self._runs():
+            events = []
+            if waiting and len(rows):
+                times = self._stream.synchronised(rows[:, 0])
+                end, last_time = start + len(rows), times[-1]
+                while waiting and waiting[0][0] <= last_time:
+                    time, text = waiting.popleft()
+                    nearest = int(np.abs(times - time).argmin())
+                    # Before these rows, it lies in a gap.
+                    events.append(marker(start + nearest, 0 if nearest else time - times[0], text))
+            yield Chunk(start, rows[:, columns], events)
+        if waiting:
+            late = [marker(end - 1, time - last_time, text) for time, text in waiting]
+            yield Chunk(end, np.empty((0, len(columns))), late)
+
+    def _reported(self) -> Iterator[Event]:
+        """The events of our own recording that a replay cannot find again."""
+        raw = next((each for each in self._streams.values() if _role(each) == "raw"), self._stream)
+        ratio = self._stream.fs / raw.fs if raw.fs else 1
+        for key, texts in self._texts.items():
+            for _, text in texts if _role(self._streams[key]) else ():
+                try:
+                    event = from_dict(json.loads(text))
+                except (ValueError, AttributeError):
+                    self._warn("a damaged event is passed over")
+                    continue
+                if isinstance(event, Gap | Contact) and event.channel not in (None, *self._labels):
+                    continue
+                # What began before the file did still holds at its start.
+                index, decided = (max(round(i * ratio), 0) for i in (event.index, event.decided))
+                if isinstance(event, Gap):
+                    event = replace(event, length=round((event.index + event.length) * ratio) - index)
+                    if event.length <= 0:
+                        continue
+                yield replace(event, index=index, t=index / self._fs, decided=decided)
+
+
+def _signals(stream: Stream) -> list[Signal]:
+    whole = stream.dtype is not None and stream.dtype.kind == "i"
+    labels = StreamInfo.of(1, stream.width).channels
+    signals = [Signal(label, "counts" if whole else "a.u.") for label in labels]
+    for signal, channel in zip(signals, stream.info.iterfind("desc/channels/channel"), strict=False):
+        signal.label = channel.findtext("label") or channel.findtext("name") or signal.label
+        unit = channel.findtext("unit", "").strip()
+        signal.unit = POWERS_OF_TEN.get(unit, unit) or signal.unit
+        if not _role(stream):
+            signal.lead = not re.match("(?i)acc|gyr|stim|trig|mark|count|time", channel.findtext("type", ""))
+        with suppress(ValueError):
+            signal.rails = float(channel.findtext("rails/low", "")), float(channel.findtext("rails/high", ""))
+    return signals

@@ -1,0 +1,1 @@
+"""Putting stages in order and pushing blocks through them; the presets."""

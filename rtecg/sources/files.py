@@ -1,0 +1,66 @@
+"""Recordings on disk, as streaming sources."""
+
+import re
+import zlib
+from pathlib import Path
+
+from rtecg.core.errors import InputError, describe
+from rtecg.core.registry import Registry
+from rtecg.engine.source import Source
+from rtecg.formats.reader import beside, open_bytes
+from rtecg.formats.wfdb.header import find_header
+
+FORMATS: Registry[Source] = Registry(
+    "reader",
+    {
+        ".hea": "rtecg.formats.wfdb.reader:WfdbFile",
+        ".edf": "rtecg.formats.edf.reader:EdfFile",
+        ".xdf": "rtecg.formats.xdf.reader:XdfFile",
+        ".wav": "rtecg.formats.wav.reader:SoundFile",
+        ".mat": "rtecg.formats.arrays:MatlabFile",
+        ".npy": "rtecg.formats.arrays:NumpyFile",
+        ".csv": "rtecg.formats.text.reader:TextFile",
+    },
+)
+
+_ALIASES = {".bdf": ".edf", ".flac": ".wav", ".npz": ".npy", ".tsv": ".csv", ".txt": ".csv", ".log": ".csv"}
+_SIGNATURES = {
+    rb"XDF:": ".xdf",
+    rb"(0 {7}|\xffBIOSEMI).{160}(\d\d\D){2}\d\d(\d\d\D){2}\d\d": ".edf",
+    rb"(RIF[FX]|RF64)....WAVE|fLaC|FORM....AIF[FC]": ".wav",
+    rb"MATLAB \d\.\d( MAT-file|\x00)": ".mat",
+    rb"\x93NUMPY": ".npy",
+}
+
+
+def find_format(name: str) -> type[Source] | None:
+    """The reader for a file, by its content or else its extension; None if there is no such file."""
+    try:
+        key = _format_of(Path(name)) if name else None
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{name} cannot be read ({describe(error)}); check the file") from error
+    return None if key is None else FORMATS[key]
+
+
+def _format_of(path: Path) -> str | None:
+    if not path.is_file():
+        if find_header(path):
+            return ".hea"
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; give one of the recordings in it")
+        if path.exists():
+            raise InputError(f"{path} is no regular file; for a serial port, write serial:{path}")
+        return None
+    suffix = path.suffix.lower()
+    suffix = _ALIASES.get(suffix, suffix)
+    if suffix in (".hea", ".mat") or suffix not in FORMATS:
+        if find_header(path):
+            return ".hea"
+        if suffix == ".info" and beside(path, ".mat"):
+            return ".mat"
+    with open_bytes(path) as file:
+        head = file.read(256)
+    for signature, key in _SIGNATURES.items():
+        if re.match(signature, head, re.DOTALL):
+            return key
+    return suffix if suffix in FORMATS else ".csv"

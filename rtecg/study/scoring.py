@@ -1,0 +1,137 @@
+"""Scoring detected beats against a record's reference annotations, as ANSI/AAMI EC57 does."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtecg.core.errors import InputError, describe
+from rtecg.core.events import Beat
+from rtecg.core.spec import Spec
+from rtecg.core.stream import Array
+from rtecg.engine.feed import Feed
+from rtecg.pipeline.pipeline import Pipeline
+from rtecg.sources import make_source
+
+MATCH_S = 0.15
+EC57_START_S = 300.0
+_BEAT_LABELS = list("NLRBAaJSVrFejnE/fQ?")
+_FLUTTER_BEGINS, _FLUTTER_ENDS = "[", "]"
+
+
+@dataclass(frozen=True)
+class Reference:
+    """Times in seconds."""
+
+    beats: Array
+    flutter: list[tuple[float, float]]  # where there are no beats to score
+    span: tuple[float, float] = (0.0, np.inf)
+
+    def covers(self, t: Array) -> Array:
+        inside = (t >= self.span[0]) & (t < self.span[1])
+        for begins, ends in self.flutter:
+            inside &= (t < begins) | (t >= ends)
+        return inside
+
+
+@dataclass(frozen=True)
+class Score:
+    record: str
+    beats: int  # in the reference
+    found: int
+    errors: Array  # seconds from the annotation to the mark, for each match
+    delays: Array  # and to the decision
+
+    def figures(self) -> dict[str, Any]:
+        hits = len(self.errors)
+
+        def percent(part: int, whole: int) -> float | None:
+            return 100 * part / whole if whole else None
+
+        def ms(values: Array, percentile: float) -> float | None:
+            return 1e3 * float(np.percentile(values, percentile)) if hits else None
+
+        return {
+            "record": self.record,
+            "beats": self.beats,
+            "missed": self.beats - hits,
+            "false": self.found - hits,
+            "sensitivity": percent(hits, self.beats),
+            "predictivity": percent(hits, self.found),
+            "f1": percent(2 * hits, self.beats + self.found),
+            "error_ms": ms(np.abs(self.errors), 50),
+            "delay_ms": ms(self.delays, 50),
+            "delay_p99_ms": ms(self.delays, 99),
+        }
+
+
+def total(scores: Sequence[Score]) -> Score:
+    return Score(
+        "total",
+        sum(score.beats for score in scores),
+        sum(score.found for score in scores),
+        np.concatenate([score.errors for score in scores]),
+        np.concatenate([score.delays for score in scores]),
+    )
+
+
+def compare(name: str, reference: Reference, marks: Array, decisions: Array) -> Score:
+    """Pair beats one to one, in order, within 150 ms. A pair counts if its reference beat does."""
+    truth, pairs, i, j = reference.beats.tolist(), [], 0, 0
+    found = marks.tolist()
+    while i < len(truth) and j < len(found):
+        offset = found[j] - truth[i]
+        if abs(offset) <= MATCH_S + 1e-9:
+            pairs.append((i, j))
+            i, j = i + 1, j + 1
+        elif offset > 0:
+            i += 1
+        else:
+            j += 1
+    wanted, counted = reference.covers(reference.beats), reference.covers(marks)
+    theirs, ours = np.array(pairs, int).reshape(-1, 2).T
+    counted[ours] = wanted[theirs]
+    ours, theirs = ours[wanted[theirs]], theirs[wanted[theirs]]
+    annotated = reference.beats[theirs]
+    return Score(
+        name, int(wanted.sum()), int(counted.sum()), marks[ours] - annotated, decisions[ours] - annotated
+    )
+
+
+def read_reference(record: str, annotator: str = "atr", start: float = 0.0) -> Reference:
+    import wfdb
+
+    path = Path(Spec.parse_path(record).value or "").expanduser()
+    stem = path if Path(f"{path}.{annotator}").is_file() else path.with_suffix("") if path.name else path
+    if not Path(f"{stem}.{annotator}").is_file():
+        raise InputError(
+            f"{stem}.{annotator} does not exist; name a record that has annotations, or --annotator"
+        )
+    try:
+        notes = wfdb.rdann(str(stem.absolute()), annotator)
+    except Exception as error:
+        raise InputError(f"{stem}.{annotator} is not a WFDB annotation file ({describe(error)})") from error
+    if not notes.fs:
+        raise InputError(f"{stem}.{annotator} does not say its rate; put the record's .hea file beside it")
+    t, labels = notes.sample / notes.fs, np.array(notes.symbol)
+    ends = np.append(t[labels == _FLUTTER_ENDS], np.inf)
+    flutter = [(begins, ends[ends >= begins][0]) for begins in t[labels == _FLUTTER_BEGINS]]
+    return Reference(np.sort(t[np.isin(labels, _BEAT_LABELS)]), flutter, (start, np.inf))
+
+
+def score_record(record: str, reference: Reference, stages: list[str], options: dict[str, Any]) -> Score:
+    with Feed(make_source(record, **options)) as feed:
+        pipeline = Pipeline._for_stream(stages, feed.info)
+        if not any(stage.label == "beats" for stage in pipeline.stages):
+            raise InputError("these stages find no beats; add --stage beats")
+        events, end, fs = [], 0, feed.info.fs
+        for samples, reported in feed.unbroken():
+            events += pipeline.process(samples, reported).events
+            end += len(samples)
+    beats = [event for event in events + pipeline.flush().events if isinstance(event, Beat)]
+    marks, decisions = np.array([(beat.index, beat.decided) for beat in beats]).reshape(-1, 2).T / fs
+    return compare(
+        Path(record).stem, replace(reference, span=(reference.span[0], end / fs)), marks, decisions
+    )
