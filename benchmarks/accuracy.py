@@ -1,6 +1,7 @@
 """F1 in % of the `monitor` preset's beats beside the peers: `python -m benchmarks.accuracy [--alone]`.
 
-Needs RTECG_DATA. The figure in brackets is for the records that rtecg's networks were not fitted on.
+Needs RTECG_DATA. A figure is for patients that rtecg's networks were not fitted on; one in brackets is for
+all records, the fitted ones included.
 """
 
 import sys
@@ -43,8 +44,8 @@ def peers() -> dict[str, Detector]:
 def cell(detect: Detector, cases: list) -> str:
     scores = [case.score(detect) for case in cases]
     unseen = [score for score, case in zip(scores, cases, strict=True) if case.unseen]
-    text = f"{total(scores).figures()['f1']:.2f}"
-    return text if len(unseen) == len(scores) else f"{text} ({total(unseen).figures()['f1']:.2f})"
+    fair = [f"{total(unseen).figures()['f1']:.2f}"] if unseen else []
+    return " ".join(fair + [f"({total(scores).figures()['f1']:.2f})"] * (len(unseen) < len(scores)))
 
 
 if __name__ == "__main__":

@@ -1,13 +1,13 @@
 """The sets of annotated signals that beat detectors are scored on, and rtecg as one such detector."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import wfdb
 
 import rtecg
-from rtecg.study.scoring import Reference, Score, compare
+from rtecg.study.scoring import Annotations, Score, compare
 from tools.beat_model import corpus
 
 NOISE_RECORDS = ("100", "106", "118", "119", "200", "212", "221", "233")
@@ -21,7 +21,7 @@ class Case:
     record: str
     x: np.ndarray
     fs: float
-    reference: Reference
+    reference: Annotations
     unseen: bool  # the networks were not fitted on this record
 
     def score(self, detect: Detector) -> Score:
@@ -31,28 +31,28 @@ class Case:
 
 def _case(name: str, record: corpus.Labelled, x: np.ndarray, unseen: bool) -> Case:
     edges = np.flatnonzero(np.diff(np.concatenate([[True], record.scored, [True]]))) / record.fs
-    reference = Reference(record.beats / record.fs, edges.reshape(-1, 2).tolist(), (0, len(x) / record.fs))
+    reference = Annotations(record.beats / record.fs, edges.reshape(-1, 2).tolist(), (0, len(x) / record.fs))
     return Case(name, x.astype(float), record.fs, reference, unseen)
 
 
 def mitdb(leads: int | slice = 0) -> Iterator[Case]:
     for name in corpus.names("mitdb"):
         record = corpus.mitdb(name)
-        yield _case(name, record, record.x[:, leads], name in corpus.held_out("mitdb"))
+        yield _case(name, record, record.x[:, leads], name in corpus.unseen())
 
 
-def noise() -> Iterator[Case]:
+def noise(records: Sequence[str] = NOISE_RECORDS) -> Iterator[Case]:
     """Electrode motion, then muscle noise. Signal power is (median QRS size)^2 / 8; drift is not counted."""
     rows = 360 * NOISE_SECONDS
     for kind in ("em", "ma"):
         added = wfdb.rdrecord(str(corpus.data() / "nstdb" / kind), sampto=rows, physical=False).d_signal[:, 0]
         added = (added - added.mean()) / np.sqrt(added.reshape(-1, 360).var(axis=1).mean())
-        for name in NOISE_RECORDS:
+        for name in records:
             record = corpus.mitdb(name)
             x = record.x[:rows, 0]
             size = np.median([np.ptp(x[max(i - 18, 0) : i + 18]) for i in record.beats[record.beats < rows]])
             noisy = x + added * size / np.sqrt(8 * 10 ** (NOISE_DB / 10))
-            yield _case(name, record, noisy, name in corpus.held_out("mitdb"))
+            yield _case(name, record, noisy, name in corpus.unseen())
 
 
 def ludb() -> Iterator[Case]:
@@ -63,18 +63,19 @@ def ludb() -> Iterator[Case]:
             yield _case(name, record, x, name in corpus.held_out("ludb"))
 
 
-def whole(database: str, name: str) -> Iterator[Case]:
+def whole(database: str, name: str, unseen: bool) -> Iterator[Case]:
     record = corpus.mitdb(name, database)
-    return (_case(name, record, x, True) for x in record.x.T)
+    return (_case(name, record, x, unseen) for x in record.x.T)
 
 
 SETS: dict[str, Callable[[], Iterator[Case]]] = {
     "mitdb": mitdb,
-    "noise": noise,
+    "noise": lambda: noise(corpus.held_out("mitdb")),
+    "noise on the common eight": noise,
     "second leads": lambda: mitdb(1),
     "ludb": ludb,
-    "svdb": lambda: whole("svdb", "800"),
-    "118e_6": lambda: whole("nstdb", "118e_6"),
+    "svdb": lambda: whole("svdb", "800", unseen=True),
+    "118e_6": lambda: whole("nstdb", "118e_6", unseen=False),
 }
 
 

@@ -75,7 +75,7 @@ class Board:
         return [code + self.hardware.half for code in (codes + [0] * width)[:width]]
 
 
-class Native(Board):
+class NativeBoard(Board):
     usual = Hardware(bits=16, fine_reference=True)
     banner = b"\0"
 
@@ -100,7 +100,7 @@ def _sealed(body: bytes) -> bytes:
     return cobs.encode(body + struct.pack("<I", zlib.crc32(body))) + b"\0"
 
 
-class Ascii(Board):
+class AsciiBoard(Board):
     banner = b"ECG ready\r\n"
     _credit = 0.0  # bytes that the link has had time for
 
@@ -114,7 +114,7 @@ class Ascii(Board):
         return line
 
 
-class Olimex(Board):
+class OlimexBoard(Board):
     usual = Hardware(fs=256.0)
     most_bits = 16
 
@@ -122,7 +122,7 @@ class Olimex(Board):
         return struct.pack(">4B6HB", 0xA5, 0x5A, 2, number % 256, *self.unsigned(codes, 6), 1)
 
 
-class SpikerBox(Board):
+class SpikerBoxBoard(Board):
     usual = Hardware(fs=10_000.0)
     most_bits = 13
     banner = b"StartUp!\r\n"
@@ -132,7 +132,7 @@ class SpikerBox(Board):
         return bytes([0x80 | value >> 7, value & 0x7F])
 
 
-class Cyton(Board):
+class CytonBoard(Board):
     usual = Hardware(fs=250.0, gain=24.0, bits=24, vref=9.0)
     banner = (
         b"OpenBCI V3 8-16 channel\nOn Board ADS1299 Device ID: 0x3E\n"
@@ -186,12 +186,12 @@ class Cyton(Board):
         return bytes([0xA0, number % 256]) + payload + bytes(6) + b"\xc0"
 
 
-class Daisy(Cyton):
-    banner = Cyton.banner.replace(b"LIS3DH", b"On Daisy ADS1299 Device ID: 0x3E\nLIS3DH")
+class DaisyBoard(CytonBoard):
+    banner = CytonBoard.banner.replace(b"LIS3DH", b"On DaisyBoard ADS1299 Device ID: 0x3E\nLIS3DH")
     has_daisy = True
 
 
-class Bitalino(Board):
+class BitalinoBoard(Board):
     usual = Hardware(gain=1100.0, vref=3.3)
     most_bits = 10
     asked = True
@@ -225,5 +225,6 @@ class Bitalino(Board):
 
 
 BOARDS: dict[str, type[Board]] = {
-    board.__name__.lower(): board for board in (Native, Ascii, Cyton, Daisy, Bitalino, Olimex, SpikerBox)
+    board.__name__.lower(): board
+    for board in (NativeBoard, AsciiBoard, CytonBoard, DaisyBoard, BitalinoBoard, OlimexBoard, SpikerBoxBoard)
 }

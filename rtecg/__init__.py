@@ -11,8 +11,9 @@ from rtecg.core.errors import Error, InputError, RunError, SignalWarning
 from rtecg.core.version import __version__
 
 if TYPE_CHECKING:
+    from rtecg.analysis.analyser import Analyser
     from rtecg.api import Recording, read, run, stream
-    from rtecg.core.events import Event
+    from rtecg.core.events import Alarm, Beat, Contact, Event, Gap, Hrv, Mains, Marker, Quality, Rate
     from rtecg.core.options import option
     from rtecg.core.stage import Flow, Stage
     from rtecg.core.stream import Block, StreamInfo
@@ -24,7 +25,8 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "api": ("Recording", "read", "run", "stream"),
-    "core.events": ("Event",),
+    "analysis.analyser": ("Analyser",),
+    "core.events": ("Alarm", "Beat", "Contact", "Event", "Gap", "Hrv", "Mains", "Marker", "Quality", "Rate"),
     "core.options": ("option",),
     "core.stream": ("Block", "StreamInfo"),
     "engine.sink": ("Frame", "Sink", "SinkContext"),
@@ -36,14 +38,24 @@ _MODULES = {
 }
 
 __all__ = [
+    "Alarm",
+    "Analyser",
+    "Beat",
     "Block",
     "Chunk",
+    "Contact",
     "Error",
     "Event",
     "Flow",
     "Frame",
+    "Gap",
+    "Hrv",
     "InputError",
+    "Mains",
+    "Marker",
     "Pipeline",
+    "Quality",
+    "Rate",
     "Recording",
     "RunError",
     "SignalWarning",

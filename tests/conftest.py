@@ -12,6 +12,8 @@ if not os.access(os.environ["LSLAPICFG"], os.R_OK):
     raise RuntimeError("tests/lsl_api.cfg is missing, and liblsl would multicast without it")
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(HERE.parent), os.environ.get("PYTHONPATH")]))
 
+os.environ["DBUS_SYSTEM_BUS_ADDRESS"] = "unix:path=/nonexistent"  # no test may reach the real Bluetooth
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -25,6 +27,12 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "data" in item.fixturenames:
+            item.add_marker("recordings")
 
 
 def _forbid_skip(report, config):

@@ -1,4 +1,6 @@
-"""A stage, a source and a sink, as another package would add them."""
+"""A stage, an analyser, a source and a sink, as another package would add them."""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +23,29 @@ class Difference(rtecg.Stage):
             self._last = row.copy()
             row[:] = self._gain * (row - before)
         return x
+
+
+@dataclass(frozen=True)
+class Skip(rtecg.Event):
+    kind: str = field(default="skip", init=False)
+    ratio: float
+
+
+class Skips(rtecg.Analyser):
+    """Reports an interval that is much longer than the one before it."""
+
+    name = "skips"
+    needs, gives = ("beat",), ("skip",)
+
+    def setup(self, info):
+        self._last_rr = None
+        return info
+
+    def hear(self, event, flow):
+        if event.kind == "beat":
+            if event.rr and self._last_rr and event.rr > 1.8 * self._last_rr:
+                flow.events.append(Skip(event.index, event.t, event.decided, event.rr / self._last_rr))
+            self._last_rr = event.rr
 
 
 class Ramp(rtecg.Source):

@@ -5,11 +5,11 @@ from collections import deque
 
 import numpy as np
 
-from rtecg.analysis.beats.stage import heart_upstream
+from rtecg.analysis.built_in import BuiltInAnalyser
 from rtecg.analysis.notes import OddShape
 from rtecg.core.events import Alarm, Beat, Event, Hrv, stamp
 from rtecg.core.options import option
-from rtecg.core.stage import Flow, Listener
+from rtecg.core.stage import Flow
 from rtecg.core.stream import Array, StreamInfo
 
 _FEWEST = 5
@@ -34,7 +34,7 @@ def normal_intervals(intervals: Array) -> Array:
     return result[:-1]
 
 
-class Variability(Listener):
+class Variability(BuiltInAnalyser):
     """Rolling SDNN and RMSSD in ms, and pNN50 in %, over the intervals between normal beats."""
 
     name = "hrv"
@@ -42,15 +42,15 @@ class Variability(Listener):
     window: float = option("seconds that the figures cover", 300.0, main=True, ge=5, le=86400)
     every: float = option("seconds between two reports", 10.0, ge=1)
 
-    def setup(self, info: StreamInfo) -> StreamInfo:
-        heart_upstream(self)
+    needs, gives = ("beat",), ("hrv",)
+
+    def start(self, info: StreamInfo) -> None:
         self._fs = self.timebase.input_fs
         self._times: deque[float] = deque()
         self._intervals: deque[float] = deque()  # ms; NaN across a gap, or beside a beat of odd shape
         self._odd_at, self._doubtful, self._wrong_clock = -1, False, False
         self._reports = 1
         self.due = math.ceil(self.every * self._fs) - 1
-        return info
 
     def hear(self, event: Event, flow: Flow) -> None:
         if isinstance(event, Beat):

@@ -1,9 +1,9 @@
-"""What the analysis stages tell each other. Notes travel like events, but never leave the pipeline."""
+"""What the analysers tell each other. Notes travel like events, but never leave the pipeline."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-from rtecg.core.events import Event
+from rtecg.core.stage import Note
 
 # `off` and `blocked` (on a rail, or missing) say nothing about the heart; `flat` says that it is still.
 View = Literal["good", "flat", "noisy", "blocked", "off"]
@@ -11,15 +11,9 @@ BLIND = ("blocked", "off")
 
 
 @dataclass(frozen=True, slots=True)
-class Note(Event):
-    pass
-
-
-@dataclass(frozen=True, slots=True)
 class Condition(Note):
-    """From `quality`: what one ECG lead shows from now on."""
+    """From the front end: what the leads show between them, from now on."""
 
-    column: int
     view: View
 
 
@@ -40,18 +34,8 @@ class Fibrillating(Note):
     active: bool
 
 
-class Views:
-    """What the leads show between them."""
+@dataclass(frozen=True, slots=True)
+class Failed(Note):
+    """An analyser has stopped, so the lack of its events no longer means anything."""
 
-    # One flat lead beside a noisy one may just be loose.
-    _ORDER: tuple[View, ...] = ("good", "noisy", "flat", "blocked", "off")
-
-    def __init__(self) -> None:
-        self._views: dict[int, View] = {}
-        self._proven: set[int] = set()  # a lead that has never shown an ECG may not be connected at all
-
-    def update(self, note: Condition) -> View:
-        self._views[note.column] = note.view
-        if note.view == "good":
-            self._proven.add(note.column)
-        return min((self._views[column] for column in self._proven or self._views), key=self._ORDER.index)
+    kinds: tuple[str, ...]

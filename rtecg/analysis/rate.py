@@ -3,10 +3,10 @@
 from collections import deque
 from collections.abc import Sequence
 
-from rtecg.analysis.beats.stage import heart_upstream
-from rtecg.analysis.notes import BLIND, Condition, Guessing, View, Views
+from rtecg.analysis.built_in import BuiltInAnalyser
+from rtecg.analysis.notes import BLIND, Condition, Guessing, View
 from rtecg.core.events import Alarm, Beat, Event, Rate, stamp
-from rtecg.core.stage import Flow, Listener
+from rtecg.core.stage import Flow
 from rtecg.core.stream import StreamInfo
 
 _QUICK_S, _CALM_S = 3.6, 8.0  # for an adult
@@ -33,7 +33,7 @@ def strays(intervals: Sequence[float]) -> list[float]:
     return [interval for interval in intervals if abs(interval - median) > _STEADY * median]
 
 
-class HeartRate(Listener):
+class HeartRate(BuiltInAnalyser):
     """The heart rate, once a second, from the events of `beats`.
 
     It is the mean over 8 s while that agrees with the mean over 4 s, so it is both calm and quick.
@@ -42,17 +42,18 @@ class HeartRate(Listener):
     name = "rate"
     examples = ("rate",)
 
-    def setup(self, info: StreamInfo) -> StreamInfo:
-        self._fs, self._heart = self.timebase.input_fs, heart_upstream(self)
+    needs, gives = ("beat",), ("rate",)
+    _sole = True
+
+    def start(self, info: StreamInfo) -> None:
+        self._fs, self._heart = self.timebase.input_fs, self.front.heart
         self._intervals: deque[float] = deque()  # newest first
         self._covered = 0.0
         self._last_beat = 0.0
-        self._views = Views()
         self._view: View = "good"
         self._wrong_clock = self._guessing = False
         self._seconds = 1
         self.due = max(round(self._fs) - 1, 0)
-        return info
 
     def hear(self, event: Event, flow: Flow) -> None:
         if isinstance(event, Beat):
@@ -65,7 +66,7 @@ class HeartRate(Listener):
                     self._covered -= self._intervals.pop()
             self._last_beat = event.t
         elif isinstance(event, Condition):
-            self._view = self._views.update(event)
+            self._view = event.view
         elif isinstance(event, Guessing):
             self._guessing = event.active
         elif isinstance(event, Alarm):

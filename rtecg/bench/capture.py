@@ -12,10 +12,9 @@ import numpy as np
 from rtecg.bench.result import Result
 from rtecg.core.errors import InputError, RunError
 from rtecg.core.events import Contact, Gap
-from rtecg.core.stream import Array, Samples, StreamInfo
+from rtecg.core.stream import LARGEST, Array, Samples, StreamInfo
 from rtecg.engine.feed import Feed
 from rtecg.engine.source import Source
-from rtecg.pipeline.kernel import LARGEST
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +23,7 @@ _FEWEST_SAMPLES = 64
 _INPUT_LABELS = ("input", "in", "reference", "ref", "stimulus", "stim", "vin", "generator", "drive")
 
 
-class Tap(Feed):
+class CaptureFeed(Feed):
     """A feed that tells its scale."""
 
     def scale(self) -> Array:
@@ -53,7 +52,7 @@ class Capture:
             return cls.of(tap, whole=duration is not None)
 
     @classmethod
-    def of(cls, tap: Tap, whole: bool = True) -> Self:
+    def of(cls, tap: CaptureFeed, whole: bool = True) -> Self:
         """Ctrl-C ends a live capture early, and what has come is kept."""
         info, source = tap.info, tap.source
         self = cls(np.empty((0, info.width)), info, source.spec, source.live, tap.scale())
@@ -80,8 +79,7 @@ class Capture:
         for start, samples in parts:
             self.samples[start : start + len(samples)] = samples[: max(end - start, 0)]
         self.samples[np.abs(self.samples) > LARGEST] = np.nan
-        self.lost_frames = getattr(source, "lost_frames", None)
-        self.corrupt_frames = getattr(source, "corrupt_frames", None)
+        self.lost_frames, self.corrupt_frames = source._frame_faults() or (None, None)
         if lead_off:
             self.flags.append("the device reported a lead off during the capture")
         if source.live and end < (tap.length or 0):
@@ -182,8 +180,8 @@ class Capture:
         ]
 
 
-def open_tap(source: Source, duration: float | None, usual_s: float) -> Tap:
-    return Tap(source, usual_s if duration is None and (source.live or source.endless) else duration)
+def open_tap(source: Source, duration: float | None, usual_s: float) -> CaptureFeed:
+    return CaptureFeed(source, usual_s if duration is None and (source.live or source.endless) else duration)
 
 
 def runs(mask: Array) -> Array:

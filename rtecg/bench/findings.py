@@ -11,7 +11,7 @@ from rtecg.bench.capture import runs
 from rtecg.bench.hum import RANGE_HZ, Hum, near_mains
 from rtecg.bench.result import quantity
 from rtecg.core.stream import Array
-from rtecg.pipeline.presets import LOWEST_FS_FOR_MAINS
+from rtecg.filters.mains import LOWEST_FS as LOWEST_FS_FOR_MAINS
 
 _HEART_HZ = 40.0  # little of an ECG lies above this
 _NOISY, _WANDERING = 0.015, 0.2  # RMS, and peak to peak

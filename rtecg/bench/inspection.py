@@ -59,7 +59,7 @@ def inspect(
     beats = peaks.detect(sharp + 0 * x, fs, unit)
     intervals = _intervals(beats, x) / fs
     interval = float(np.median(intervals)) if len(intervals) else None
-    shape = peaks.Shape.of(sharp, fs, beats, interval or 1.0)
+    shape = peaks.BeatFigures.of(sharp, fs, beats, interval or 1.0)
     if not len(beats) or (shape and not shape.convincing):
         beats, intervals, interval, shape = beats[:0], intervals[:0], None, None
         result.notes.append("no heart beat was found")
@@ -154,7 +154,7 @@ def _cleaned(x: Array, fs: float, unit: str, stages: list[str]) -> Array:
 
 
 def _add_heart(
-    result: Result, count: int, seconds: float, intervals: Array, shape: peaks.Shape | None
+    result: Result, count: int, seconds: float, intervals: Array, shape: peaks.BeatFigures | None
 ) -> None:
     unit, mean = result.setup["unit"], float(intervals.mean()) if len(intervals) else np.nan
     result.add("beats", count)

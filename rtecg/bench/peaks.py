@@ -46,7 +46,7 @@ def prominent(x: Array, fs: float, prominence: float) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
+class BeatFigures:
     """The median beat, over the level just before the QRS."""
 
     t: Array  # from the primary peak

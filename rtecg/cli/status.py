@@ -24,9 +24,7 @@ def watch(session: Session) -> None:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
-    # A text file's length is known only roughly, until it has been read.
-    lengths = session.feed.length, getattr(session.feed.source, "rough_length", None)
-    length = min(filter(None, lengths), default=None)
+    length = session.feed.rough_length
     bar = [BarColumn(20), TaskProgressColumn()] if length else []
     columns = [*bar, TextColumn("{task.description}")]
     with Progress(*columns, console=Console(stderr=True), transient=True, auto_refresh=False) as progress:

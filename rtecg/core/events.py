@@ -2,15 +2,17 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, Literal
 
 from rtecg.core.errors import InputError
 
 Priority = Literal["high", "medium", "low"]
 QualityState = Literal["good", "noisy", "clipped", "flat", "lead_off"]
 Stamp = tuple[int, float, int]  # an event's first three arguments: index, t, decided
+BY_DECISION = attrgetter("decided")
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +21,10 @@ class Event:
     index: int  # the input sample at which it happened
     t: float  # the same, in seconds
     decided: int  # the newest input sample seen when it was emitted
+
+    if TYPE_CHECKING:  # the kinds are an open table, so a type checker cannot tell the fields from `kind`
+
+        def __getattr__(self, name: str) -> Any: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,9 +97,28 @@ class Contact(Event):
     channel: str | None = None  # None: every channel
 
 
-_BY_KIND: dict[str, type[Event]] = {
-    cls.__name__.lower(): cls for cls in (Beat, Rate, Alarm, Quality, Gap, Mains, Hrv, Marker, Contact)
-}
+@dataclass(frozen=True, slots=True)
+class Foreign(Event):
+    """An event of a kind whose class is not loaded here. Its fields read as attributes all the same."""
+
+    kind: str = field(kw_only=True)
+    values: dict[str, Any] = field(hash=False)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "values" or name not in self.values:
+            raise AttributeError(name)
+        return self.values[name]
+
+
+def _classes(base: type[Event] = Event) -> Iterator[tuple[Any, type[Event]]]:
+    """Every class of event with its kind, the oldest first. To add one, just subclass Event."""
+    for cls in base.__subclasses__():
+        if kind := vars(cls).get("__dataclass_fields__", {}).get("kind"):
+            yield kind.default, cls
+        yield from _classes(cls)
+
+
+BUILT_IN = {kind: cls for kind, cls in _classes() if isinstance(kind, str)}
 
 
 def stamp(index: int, fs: float, decided: int | None = None) -> Stamp:
@@ -103,7 +128,17 @@ def stamp(index: int, fs: float, decided: int | None = None) -> Stamp:
 def to_dict(event: Event) -> dict[str, Any]:
     """The fields of an event; a number that JSON cannot hold becomes None."""
     values = {item.name: getattr(event, item.name) for item in fields(event)}
-    return {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in values.items()}
+    if isinstance(event, Foreign):
+        values |= values.pop("values")
+    return {key: _plain(value) for key, value in values.items()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return _plain(value.tolist()) if hasattr(value, "tolist") else value  # NumPy's own numbers
 
 
 def to_json(event: Event, **extra: Any) -> str:
@@ -114,16 +149,21 @@ def from_dict(values: Mapping[str, Any]) -> Event:
     """The inverse of `to_dict`, with types checked. Fields that a later version added are passed over."""
     from pydantic import TypeAdapter, ValidationError
 
-    cls = _BY_KIND.get(str(values.get("kind")))
-    if cls is None:
-        raise InputError(f"{values.get('kind')!r} is no kind of event")
+    kind = values.get("kind")
+    if not isinstance(kind, str) or kind in ("event", "run"):
+        raise InputError(f"{kind!r} is no kind of event")
+    cls = BUILT_IN.get(kind) or dict(_classes()).get(kind, Foreign)
+    given = {key: value for key, value in values.items() if key != "kind"}
+    if cls is Foreign:
+        stamped = {key: given.pop(key) for key in ("index", "t", "decided") if key in given}
+        given = stamped | {"kind": kind, "values": given}
     if cls not in _CHECKERS:
         _CHECKERS[cls] = TypeAdapter(cls)
     try:
-        return _CHECKERS[cls].validate_python({k: v for k, v in values.items() if k != "kind"})
+        return _CHECKERS[cls].validate_python(given)
     except ValidationError as error:
         first = error.errors()[0]
-        raise InputError(f"a damaged {values['kind']} event: {first['loc'][0]}: {first['msg']}") from None
+        raise InputError(f"a damaged {kind} event: {first['loc'][0]}: {first['msg']}") from None
 
 
 _CHECKERS: dict[type[Event], Any] = {}

@@ -1,30 +1,30 @@
-"""What a stage is, and its two common kinds: one that runs a kernel, and one that listens to events."""
+"""What a stage is, and what the stages of a pipeline share."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from operator import attrgetter
 from typing import ClassVar
 
-from rtecg.analysis.notes import Note
 from rtecg.core.events import Event, Stamp
 from rtecg.core.options import Component
 from rtecg.core.stream import Samples, StreamInfo
-from rtecg.kernels import SPAN
 
-LONG_GAP_S = 2.0  # after a longer gap, what a filter remembers is no guide
-BY_DECISION = attrgetter("decided")
+
+@dataclass(frozen=True, slots=True)
+class Note(Event):
+    """It travels like an event, but never leaves the pipeline."""
 
 
 class Flow:
     """What the stages of a pipeline share during one call."""
 
-    __slots__ = ("end", "events", "noted")
+    __slots__ = ("_failed", "_refusal", "end", "events", "noted")
 
     def __init__(self) -> None:
         self.end = 0  # input samples seen, this block included
         self.events: list[Event] = []  # decided in this block so far; stages append theirs
         self.noted = False
+        self._failed = False  # an analyser has
+        self._refusal: str | None = None  # why the pipeline can take no samples now
 
     def note(self, note: Note) -> None:
         """Tell the stages downstream something that is not for users."""
@@ -55,6 +55,12 @@ class Timebase:
         index = min(max(round(index - self.delay * self.input_fs), 0), decided)
         return index, index / self.input_fs, decided
 
+    def seen_at(self, row: int) -> int:
+        """The input sample that completes a sample here."""
+        for stride in reversed(self.strides):
+            row = row * stride.numerator // stride.denominator
+        return row
+
     def local(self, index: int) -> int:
         """The first sample here that is made once input sample `index` has been seen."""
         for stride in self.strides:
@@ -69,7 +75,8 @@ class Stage(Component):
     wants_raw: ClassVar[bool] = False  # it passes samples through, and runs first wherever it is listed
     timebase: Timebase  # these two are set before `setup`
     upstream: tuple["Stage", ...] = ()
-    _width_out: int
+    _of_preset = False
+    _serving: Flow | None = None  # that of the pipeline whose state it holds
 
     def setup(self, info: StreamInfo) -> StreamInfo:
         """Check the options against the stream and start from fresh state. Returns what comes out."""
@@ -83,46 +90,10 @@ class Stage(Component):
         """End the recording: emit pending events, and return the samples that `delay` held back."""
         return None
 
-
-class KernelStage(Stage):
-    """A stage that is one in-place kernel. `setup` binds it to `self._kernel`."""
-
-    _kernel: Callable[[Samples], int]
-
-    def process(self, x: Samples, flow: Flow) -> Samples:
-        if len(x) > SPAN:
-            for first in range(0, len(x), SPAN):
-                KernelStage.process(self, x[first : first + SPAN], flow)
-        elif count := self._kernel(x):
-            self.report(count, flow)
-        return x
-
-    def report(self, count: int, flow: Flow) -> None:
-        """Turn the first `count` rows of the kernel's outbox into events."""
-        raise NotImplementedError
-
-
-class Listener(Stage):
-    """A stage that works on events and the passing of time, and counts in input samples.
-
-    It hears each event and wakes at each `due` sample in the order of the stream, however that is cut.
-    """
-
-    due: int
-
-    def process(self, x: Samples, flow: Flow) -> Samples:
-        if flow.events:
-            for event in sorted(flow.events, key=BY_DECISION):
-                while self.due < min(event.decided, flow.end):
-                    self.wake(self.due, flow)
-                self.hear(event, flow)
-        while self.due < flow.end:
-            self.wake(self.due, flow)
-        return x
-
-    def hear(self, event: Event, flow: Flow) -> None:
-        raise NotImplementedError
-
-    def wake(self, now: int, flow: Flow) -> None:
-        """Act on the time. It must move `due` past `now`."""
-        raise NotImplementedError
+    def _leave(self) -> None:
+        """Its state is about to be replaced, so the pipeline that it served must not go on."""
+        if self._serving is not None:
+            self._serving._refusal = (
+                f"the stage {self.label} has since been used elsewhere; make one stage for each pipeline"
+            )
+            self._serving, self.upstream = None, ()

@@ -1,7 +1,7 @@
 """What a stream is, and the blocks that it is cut into."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtecg.core import units as unit_names
-from rtecg.core.errors import InputError, unknown
+from rtecg.core.errors import InputError, RunError, unknown
 from rtecg.core.events import Event
 
 Samples = NDArray[np.float64]  # (time, channels)
@@ -17,6 +17,7 @@ Array = NDArray[Any]
 
 MIN_FS, MAX_FS = 1e-3, 1e9
 MAX_CHANNELS = 4096
+LARGEST = 1e15  # no converter gives more, and sums of squares stay far from overflow
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +28,7 @@ class StreamInfo:
     channels: tuple[str, ...]
     units: tuple[str, ...]
     rails: tuple[tuple[float, float], ...] | None = None  # each converter's lowest and highest value
+    _chosen: bool = field(default=False, compare=False, repr=False)  # the user named its one channel
 
     @classmethod
     def of(
@@ -45,6 +47,13 @@ class StreamInfo:
             raise InputError(f"unit={unit!r} does not fit {len(labels)} channel(s); give one, or one each")
         spelt = tuple(unit_names.canonical(str(name)) for name in units)
         return cls(float(fs), labels, spelt, None if rails is None else tuple(rails))
+
+    def checked(self) -> Self:
+        """Itself, if it describes a stream that can be."""
+        self.of(self.fs, self.channels, self.units)
+        if self.rails is not None and np.shape(self.rails) != (self.width, 2):
+            return replace(self, rails=None)
+        return self
 
     @property
     def width(self) -> int:
@@ -93,3 +102,27 @@ class Block:
 def missing(rows: int, width: int) -> Samples:
     """Read-only rows of NaN that take no memory."""
     return np.broadcast_to(np.nan, (rows, width))
+
+
+def as_floats(x: Any, copy: bool | None = True) -> Samples:
+    """Any real array or list as C-contiguous float64; masked values and None become NaN."""
+    try:
+        array = np.asanyarray(x)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"they are {array.dtype}")
+        if type(array) is not np.ndarray and np.ma.isMaskedArray(array):
+            array = np.ma.filled(array.astype(np.float64), np.nan)
+        return np.array(array, np.float64, copy=copy, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"samples must be real numbers, in rows of equal length ({error})") from None
+
+
+def as_block(x: Any, width: int, origin: str) -> Samples:
+    """`x` as a kernel must have it: itself, if it is that already. A `width` of 0 is that of no stream."""
+    block = np.require(as_floats(x, copy=None), requirements=["A", "W"])
+    if not width:
+        raise RunError(f"{origin} samples before it was set up")
+    if block.ndim != 2 or block.shape[1] != width:
+        raise RunError(f"{origin} the shape {block.shape}, not (time, {width})")
+    block[np.abs(block) > LARGEST] = np.nan
+    return block

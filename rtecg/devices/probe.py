@@ -45,7 +45,7 @@ class _Candidate:
 
     @property
     def promising(self) -> bool:
-        return self.began is not None or getattr(self.decoder, "frames", 0) > 0
+        return self.began is not None or self.decoder.frames > 0
 
 
 class Probe:
@@ -145,7 +145,7 @@ class Probe:
                 "add protocol=cyton or protocol=bitalino"
             )
         for candidate in self._candidates:
-            if getattr(candidate.decoder, "frames", 0) and candidate.decoder.layout() is None:
+            if candidate.decoder.frames and candidate.decoder.layout() is None:
                 return "native frames come, but no valid description; the firmware must repeat it"
             if candidate.promising:
                 return f"{candidate.decoder.name} samples came, and then stopped; check the board's power"

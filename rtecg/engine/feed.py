@@ -35,6 +35,7 @@ class Feed:
         self._limit = None if duration is None else max(round(duration * self.info.fs), 1)
         lengths = [length for length in (source.length, self._limit) if length is not None]
         self.length = min(lengths, default=None)
+        self.rough_length = min(filter(None, (self.length, source.rough_length)), default=None)
         self.endless = (source.endless or source.live) and duration is None
 
     def _describe(self, info: StreamInfo) -> None:
@@ -55,6 +56,7 @@ class Feed:
             rails = [(low, high) for low, high in ends.tolist()]
         names = ["mV" if units.millivolts(name) else name for name in names]
         self.info = StreamInfo.of(info.fs, [info.channels[c] for c in columns], names, rails)
+        self.info = replace(self.info, _chosen=len(source.channel) == 1)
         self._columns = None if columns == list(range(info.width)) else columns
         self._scale = None if (scale == 1).all() else scale
 

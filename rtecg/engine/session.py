@@ -31,7 +31,7 @@ T = TypeVar("T")
 
 RING_S = 60.0  # how far a reader of a live stream may fall behind...
 _RING_VALUES = 8_000_000  # ...unless that is more than this
-_TICK_S = 0.05
+_POLL_S = 0.05
 
 
 class Session:
@@ -57,12 +57,12 @@ class Session:
             stages = parse_stages(stages)
             self.preset = _preset(stages)  # None unless the stages are one preset and no more
             self._processor = Processor(Pipeline._for_stream(stages, info), self.live, self._publish)
+            self.statistics = self._processor.statistics
             for sink in sinks:
                 sink.check(self.context)
         except BaseException:
             source.close()
             raise
-        self.statistics = self._processor.statistics
 
         live_rows = min(round(RING_S * info.fs), _RING_VALUES // info.width)
         rows = max(live_rows if self.live else 2 * CHUNK_VALUES // info.width, 1)
@@ -97,7 +97,9 @@ class Session:
             clock=self._processor.clock,
             live=self.live,
             overwrite=self._overwrite,
-            _session=self,
+            inputs=tuple(self.feed.source.files),
+            alarms=tuple(self.statistics.alarms.values()),
+            _run=self,
         )
 
     def reader(self) -> FrameReader:
@@ -162,7 +164,7 @@ class Session:
         while True:
             ended = self._processed.is_set()
             try:
-                result.exception(_TICK_S)
+                result.exception(_POLL_S)
             except TimeoutError:
                 if ended:
                     raise RunError("the run has ended") from None
@@ -175,8 +177,8 @@ class Session:
     def restyle(self, stages: Stages) -> None:
         """Change the display filters. The analysis keeps its state."""
         stages, pipeline = parse_stages(stages), self.pipeline
-        new = pipeline._restyled(stages, self._processor.baseline())
-        self.call(lambda: pipeline._use(new))
+        new = pipeline._with_band(stages, self._processor.baseline())
+        self.call(lambda: pipeline._use(*new))
         self.preset = _preset(stages)
 
     def attach(self, sink: Sink) -> None:
@@ -231,7 +233,7 @@ class Session:
     def _pump(self) -> None:
         processor, began = self._processor, now()
         watchdog = Watchdog(self.feed.info.fs, processor.clock, began) if self.live else None
-        while (read := self._chunks.read(_TICK_S)) is not None:
+        while (read := self._chunks.read(_POLL_S)) is not None:
             chunks, missed = read
             if watchdog:
                 for name, active in watchdog.check(now(), any(len(chunk.samples) for chunk in chunks)):

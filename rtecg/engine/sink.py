@@ -1,18 +1,14 @@
 """What a sink is given, and what it must do."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar
 
 from rtecg.core.events import Alarm
 from rtecg.core.options import Component
 from rtecg.core.stream import Block, Samples, StreamInfo
 from rtecg.engine.clock import SampleClock
-
-if TYPE_CHECKING:
-    from rtecg.engine.session import Session
 
 
 @dataclass(slots=True, eq=False)
@@ -41,17 +37,9 @@ class SinkContext:
     clock: SampleClock  # input index -> host time; in a run that is not live, seconds from the start
     live: bool  # samples come in real time
     overwrite: bool
-    _session: "Session"
-
-    @property
-    def _inputs(self) -> Sequence[Path]:
-        """The files that the run reads."""
-        return getattr(self._session.feed.source, "files", ())
-
-    @property
-    def _alarms(self) -> list[Alarm]:
-        """Those that are active now."""
-        return list(self._session.statistics.alarms.values())
+    inputs: tuple[Path, ...] = ()  # the files that the run reads, which no sink may replace
+    alarms: tuple[Alarm, ...] = ()  # those that are active as the sink is opened
+    _run: Any = None  # for the monitor alone, whose page steers the run
 
 
 class Sink(Component):

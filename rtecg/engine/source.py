@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import ClassVar
 
 from rtecg.core.events import Event
@@ -39,6 +40,8 @@ class Source(Component):
     live: ClassVar[bool] = False  # it sets its own pace, and cannot be made to wait
     applies_gain: ClassVar[bool] = False  # it uses `gain` itself, so the engine must not
     length: int | None = None  # rows in all, if that is known after `open`
+    rough_length: int | None = None  # or a guess at it, for a progress bar
+    files: Sequence[Path] = ()  # all that it reads; no sink may replace one
     endless = False  # it goes on until it is stopped; every live source does
 
     def open(self) -> StreamInfo:
@@ -56,3 +59,7 @@ class Source(Component):
 
     def close(self) -> None:
         """Let go of the device or file. It is also called if `open` failed."""
+
+    def _frame_faults(self) -> tuple[int, int] | None:
+        """How many frames a device's link has lost, and how many it has damaged."""
+        return None

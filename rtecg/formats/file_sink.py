@@ -37,7 +37,7 @@ def check_path(path: Path, context: SinkContext) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder; give the name of a file")
     if path.is_file():
-        if any(source.is_file() and source.samefile(path) for source in context._inputs):
+        if any(source.is_file() and source.samefile(path) for source in context.inputs):
             raise InputError(f"{path} is being read by this run; choose another name")
         if not context.overwrite:
             raise InputError(f"{path} exists; choose another name, or replace it with --overwrite")

@@ -7,8 +7,7 @@ import numpy as np
 
 from rtecg.core.errors import warn
 from rtecg.core.options import option
-from rtecg.core.stream import Array, Samples, StreamInfo
-from rtecg.pipeline.kernel import LARGEST
+from rtecg.core.stream import LARGEST, Array, Samples, StreamInfo
 
 RANGE = option("how far the signal may go to each side of where it starts", None, gt=0, le=LARGEST)
 

@@ -41,7 +41,7 @@ class FileSource(Source):
 
     def __init__(self, value: Any = None, /, **options: Any) -> None:
         super().__init__(value, **options)
-        self.files = [self.path]  # all that the recording is made of; no sink may replace one
+        self.files: list[Path] = [self.path]
         # The choice of channels can decide the rate, so readers make it, and leave none to the engine.
         self._asked, self.channel = self.channel, ()
         self._opened = ExitStack()

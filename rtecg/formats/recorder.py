@@ -119,7 +119,7 @@ class Recorder(FileSink):
         self._context = context
         self._infos = {name: getattr(context, name) for name in self._track_names()}
         self._span = min(self.roll or math.inf, *map(self._longest, self._infos.values()))
-        self._standing: dict[object, Event] = {alarm.name: alarm for alarm in context._alarms}
+        self._standing: dict[object, Event] = {alarm.name: alarm for alarm in context.alarms}
         self._writers: dict[int, Writer] = {}  # the open parts, by their number from 0
         self._made = self._ended = 0
         self._origin: dict[str, int] = {}

@@ -14,7 +14,7 @@ from rtecg.engine.source import Chunk
 from rtecg.formats import names
 from rtecg.formats.reader import SAME_RATE, FileSource, Signal, check_width
 from rtecg.formats.schedule import scheduled
-from rtecg.formats.timeline import Timeline, consecutive, first_rows, runs_like_time
+from rtecg.formats.timeline import StampedRows, consecutive, first_rows, runs_like_time
 
 PLAUSIBLE_HZ = (45.0, 11_000.0)  # narrower than a factor of 1000, so that at most one unit of time fits
 _TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -79,8 +79,8 @@ class TableSource(FileSource):
     def _find_rate(
         self, columns: Sequence[Column], head: Array, stated: float | None
     ) -> tuple[float | None, str]:
-        timelines = {i: Timeline(head[:, i]) for i, column in enumerate(columns) if column.role == "time"}
-        self._time: tuple[int, Timeline] | None = None
+        timelines = {i: StampedRows(head[:, i]) for i, column in enumerate(columns) if column.role == "time"}
+        self._time: tuple[int, StampedRows] | None = None
         refusal = None
         # Of several clocks, the steadiest is the device's own.
         for i in sorted(timelines, key=lambda i: (not timelines[i].regular, timelines[i].doubt)):

@@ -65,7 +65,7 @@ def runs_like_time(values: Array) -> bool:
     return bool(falls <= rises // 50 + (rises > 20) and min(quarters) > 0.4 * max(quarters))
 
 
-class Timeline:
+class StampedRows:
     """Fitted to the first rows of a file. Times are in any one unit; `period` is 0 if they do not advance."""
 
     def __init__(self, times: Array) -> None:

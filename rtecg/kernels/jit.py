@@ -4,11 +4,13 @@ import gc
 import hashlib
 import inspect
 import logging
+import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
+from pkgutil import resolve_name
 from types import FunctionType
 from typing import Any, Generic, TypeVar, cast
 
@@ -18,6 +20,7 @@ import numpy as np
 from rtecg.kernels import aside
 
 F = TypeVar("F", bound=Callable[..., Any])
+Recipe = tuple[Callable[..., Any], tuple[Any, ...]]  # a function and its arguments, as pickle takes them
 
 log = logging.getLogger(__name__)
 
@@ -41,10 +44,21 @@ def subroutine(function: F) -> F:
     return cast(F, numba.njit(forceinline=False, fastmath=_REORDER, **_PIECE_FLAGS)(function))
 
 
+class Bound(partial[Any]):
+    """A compiled function with its state. A copy, or an unpickled one, is bound afresh to its own state."""
+
+    recipe: Recipe
+
+    def __reduce__(self) -> Recipe:
+        return self.recipe
+
+
 class Kernel(Generic[F]):
     """A function `f(state, ...)` that is compiled when it is first bound to a state."""
 
-    def __init__(self, function: F, fastmath: set[str] | bool) -> None:
+    def __init__(self, function: F, fastmath: set[str] | bool, recipe: Recipe | None = None) -> None:
+        """`recipe` makes this kernel again; one that has a name in its module needs none."""
+        self._recipe = recipe or (resolve_name, (f"{function.__module__}:{function.__name__}",))
         self.function = function
         self._fastmath = fastmath
         self._compiled: dict[tuple[Any, ...], Any] = {}
@@ -57,12 +71,20 @@ class Kernel(Generic[F]):
         float64 block. Nothing checks this: the dispatcher's check costs more than a sample's work, and
         without it nothing can start a compilation while samples flow.
         """
-        signature = tuple(numba.typeof(value) for value in (state, *(examples or [_BLOCK])))
+        return self._bind(state, tuple(numba.typeof(value) for value in examples or [_BLOCK]))
+
+    def __reduce__(self) -> Recipe:
+        return self._recipe
+
+    def _bind(self, state: Any, others: tuple[Any, ...]) -> "Bound":
+        signature = numba.typeof(state), *others
         with self._lock:
             if signature not in self._compiled:
                 with _no_collection():
                     self._compiled[signature] = self._compile(signature)
-        return partial(self._compiled[signature].overloads[signature].entry_point, state)
+        bound = Bound(self._compiled[signature].overloads[signature].entry_point, state)
+        bound.recipe = Kernel._bind, (self, state, others)
+        return bound
 
     def _compile(self, signature: tuple[Any, ...]) -> Any:
         function, helper = self._named_for(signature), aside.current.get()
@@ -95,7 +117,14 @@ class Kernel(Generic[F]):
         """
         original = cast(FunctionType, self.function)
         constants = [cell.cell_contents for cell in original.__closure__ or ()]
-        key = repr((signature, constants, _digest_of(Path(inspect.getfile(original)))))
+        key = repr(
+            (
+                signature,
+                constants,
+                os.getenv("NUMBA_BOUNDSCHECK"),
+                _digest_of(Path(inspect.getfile(original))),
+            )
+        )
         copy = FunctionType(original.__code__, original.__globals__, closure=original.__closure__)
         copy.__qualname__ = f"{original.__name__}_{hashlib.sha256(key.encode()).hexdigest()[:12]}"
         return copy

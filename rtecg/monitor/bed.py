@@ -14,7 +14,7 @@ from rtecg.engine.sink import Frame, Sink, SinkContext
 from rtecg.monitor.board import AlarmBoard
 from rtecg.monitor.controls import Controls
 from rtecg.monitor.memory import Journal
-from rtecg.monitor.run import Run
+from rtecg.monitor.run import WatchedRun
 
 _TREND_POINTS = 3600  # a rate comes once a second
 _STATUS_S = 0.25
@@ -26,7 +26,7 @@ class Bed:
 
     def __init__(self, name: str, source: str, folder: Path) -> None:
         self.name, self.source = name, source
-        self.run: Run | None = None
+        self.run: WatchedRun | None = None
         self.controls: Controls | None = None
         self.board = AlarmBoard()
         self.trend: Journal[tuple[int, float | None]] = Journal(_TREND_POINTS)
@@ -41,7 +41,7 @@ class Bed:
         self._status: dict[str, Any] = {}
         self._status_due = 0.0
 
-    def begin(self, run: Run) -> None:
+    def begin(self, run: WatchedRun) -> None:
         self._changes.append(partial(self._begin, run))
 
     def fail(self, problem: str) -> None:
@@ -99,7 +99,7 @@ class Bed:
                 status |= self.run.readings()
         return status
 
-    def _begin(self, run: Run) -> None:
+    def _begin(self, run: WatchedRun) -> None:
         self.run, self.controls = run, Controls(run.session, self.name, self._folder)
         self._state, self._problem, self._flowing_since = "live", "", now()
         self.board.end("source_failed")
@@ -121,7 +121,7 @@ class Bed:
                 self.trend.add((round(time.time()), bpm and round(bpm, 1)))
                 self.touch()
 
-    def _check_sender(self, run: Run) -> None:
+    def _check_sender(self, run: WatchedRun) -> None:
         if "no_data" in self.board.active:
             self._flowing_since = now()
         if now() - max(run.rated, self._flowing_since) > _UNRATED_S:
@@ -145,7 +145,7 @@ class Tap(Sink):
         return tap
 
     def open(self, context: SinkContext) -> None:
-        self._run = Run(context)
+        self._run = WatchedRun(context)
         self.bed.begin(self._run)
 
     def write(self, frame: Frame) -> None:

@@ -8,7 +8,7 @@ from rtecg.core.events import to_dict
 from rtecg.engine.clock import now
 from rtecg.monitor.bed import Bed
 from rtecg.monitor.memory import Journal, Tape
-from rtecg.monitor.run import Run
+from rtecg.monitor.run import WatchedRun
 
 # Before each piece of float32 rows: bed, 0 for clean or 1 for raw, leads, rows, first row, time of arrival.
 HEADER = struct.Struct("<HBBIdd")
@@ -56,7 +56,7 @@ class Follower:
         self._status: dict[str, Any] | None = None
         self._detail_due = 0.0
 
-    def _wind(self, run: Run) -> list[_Reel]:
+    def _wind(self, run: WatchedRun) -> list[_Reel]:
         if self.opened:
             return [_Reel(tape, tape.width, tape.capacity) for tape in (run.clean, run.raw)]
         return [_Reel(run.clean, 1, min(int(_TILE_S * run.clean.info.fs) + 1, run.clean.capacity))]

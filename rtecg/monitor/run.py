@@ -8,6 +8,7 @@ import numpy as np
 
 from rtecg.core.events import Beat, Event, Hrv, Mains, Marker, Quality, Rate, to_dict
 from rtecg.engine.clock import now
+from rtecg.engine.session import Session
 from rtecg.engine.sink import Frame, SinkContext
 from rtecg.monitor.averager import Averager
 from rtecg.monitor.memory import Journal, Tape
@@ -20,11 +21,11 @@ _RATE_HOLDS_S = 3.0  # a rate comes once a second
 _HRV_HOLDS_S = 60.0
 
 
-class Run:
+class WatchedRun:
     """The DSP thread calls `put`; all else belongs to the server's thread."""
 
     def __init__(self, context: SinkContext) -> None:
-        self.session = context._session
+        self.session: Session = context._run
         source = self.session.feed.source
         # Its rate and alarms are those of the rtecg that sends it.
         self.remote = isinstance(source, LslSource) and source.events and source.analysed

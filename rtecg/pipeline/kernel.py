@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from rtecg.core.stream import Samples
+from rtecg.kernels import Samples
 from rtecg.kernels.jit import kernel
-
-LARGEST = 1e15  # no converter gives more, and sums of squares stay far from overflow
 
 
 @kernel

@@ -2,29 +2,33 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtecg.analysis.notes import Note
-from rtecg.core.errors import InputError, RunError, unknown
-from rtecg.core.events import Event, Gap
+from rtecg.analysis.analyser import Analyser
+from rtecg.analysis.built_in import BuiltInAnalyser
+from rtecg.core.errors import InputError, unknown
+from rtecg.core.events import BUILT_IN, BY_DECISION, Event, Gap
 from rtecg.core.hearts import HEARTS
 from rtecg.core.spec import Spec
-from rtecg.core.stage import BY_DECISION, Flow, Stage, Timebase
-from rtecg.core.stream import Block, Samples, StreamInfo
+from rtecg.core.stage import Flow, Note, Stage
+from rtecg.core.stream import LARGEST, Block, Samples, StreamInfo, as_floats
 from rtecg.filters.iir.stage import Biquads
+from rtecg.filters.stage import Filter
 from rtecg.kernels.aside import Aside
+from rtecg.pipeline.chain import Chain, Step
 from rtecg.pipeline.gaps import GapTracker
-from rtecg.pipeline.kernel import LARGEST, admit
-from rtecg.pipeline.presets import PRESETS, preset_specs
+from rtecg.pipeline.kernel import admit
+from rtecg.pipeline.presets import PRESETS
 from rtecg.pipeline.stages import STAGES, stage
 
 Stages = str | Stage | Iterable[str | Stage]
 
 _FLOAT64 = np.dtype(np.float64)
+_FLUSHED = "this pipeline was flushed; call reset() to start another recording"
+_BUSY = "this pipeline is already at work on a block; give each thread its own"
 
 
 class Pipeline:
@@ -52,52 +56,47 @@ class Pipeline:
         return pipeline
 
     def _assemble(self, stages: Stages, info: StreamInfo) -> None:
-        self.input = info
-        self._width = info.width
+        self.input, self._width = info, info.width
         items = parse_stages(stages)
-        finds_beats = any(item != "raw" if isinstance(item, str) else item.name == "beats" for item in items)
-        with (
-            Aside("detect", "rtecg.analysis.beats.stage:compile_detector").offered()
-            if finds_beats
-            else nullcontext()
-        ):
+        analyses = any(
+            item != "raw" if isinstance(item, str) else isinstance(item, Analyser) for item in items
+        )
+        aside = Aside("detect", "rtecg.analysis.beats.stage:compile_detector")
+        with aside.offered() if analyses else nullcontext():
             self._admit = admit.bind(LARGEST, np.empty((2, 2)), np.empty((2, 2)))
             self._admit_column = admit.bind(LARGEST, np.empty(4)[::2], np.empty((2, 2)))
             self._start(items)
 
     def _start(self, items: Iterable[Stage | str]) -> None:
-        """Set up each stage for what reaches it. A preset is expanded for the rate at its place."""
-        info, timebase = self.input, Timebase(self.input.fs)
-        stages: list[Stage] = []
-        for item in sorted(items, key=lambda item: not (isinstance(item, Stage) and item.wants_raw)):
-            for each in [item] if isinstance(item, Stage) else map(stage, preset_specs(item, info.fs)):
-                each.timebase, each.upstream = timebase, tuple(stages)
-                info, fs_in = each.setup(info), info.fs
-                each._width_out = info.width
-                timebase = timebase.after(each.delay, fs_in, info.fs)
-                stages.append(each)
-        self.output = replace(info, rails=None) if stages else info  # filtered values know no such limits
-        self.delay = timebase.delay  # seconds by which the output lags
-        self._use(stages)
-        self._flow = Flow()
-        self._gaps = GapTracker(self.input)
-        self._ended = False
+        chain = Chain(items, self.input)
+        self.output = chain.output
+        self.delay = chain.delay  # seconds by which the output lags
+        self._flow, self._gaps = Flow(), GapTracker(self.input)
+        self._use(chain.listed, chain.steps)
 
-    def _use(self, stages: list[Stage]) -> None:
-        self.stages = tuple(stages)
+    def _use(self, listed: list[Stage], steps: list[Step]) -> None:
+        self._listed, self._chain = listed, steps
+        self.stages = tuple(each for step in steps for each in step.stages)
+        for each in self.stages:
+            if isinstance(each, Filter | BuiltInAnalyser):
+                each._serving = self._flow
+        analysers = [each for each in self.stages if isinstance(each, Analyser)]
+        self._found_here = {kind for each in analysers for kind in each.gives if kind not in BUILT_IN}
         self._last_kernels: list[Callable[[Samples], int]] = []  # called directly, which saves a Python call
-        while stages and isinstance(last := stages[-1], Biquads):
-            stages, self._last_kernels = stages[:-1], last._kernels + self._last_kernels
-        self._steps = tuple(map(_step_of, stages))
+        while steps and isinstance(last := steps[-1].stages[-1], Biquads) and steps[-1].run == last.apply:
+            steps, self._last_kernels = steps[:-1], last._kernels + self._last_kernels
+        self._steps = tuple(step.run for step in steps)
 
     def reset(self) -> None:
         """Forget everything, to start another recording."""
-        self._start(self.stages)
+        if self._flow._refusal is _BUSY:
+            raise InputError(_BUSY)
+        self._start(self._listed)
 
     def process(self, x: ArrayLike, events: Iterable[Event] = ()) -> Block:
         """Push samples, shape (n,) or (n, channels), with any `events` that the source itself reports."""
         if type(x) is not np.ndarray or x.dtype is not _FLOAT64:
-            x = _as_floats(x, copy=None)
+            x = as_floats(x, copy=None)
         if x.ndim == 1 and self._width == 1:
             y: Samples = np.empty((len(x), 1))
             missing = self._admit_column(x, y)
@@ -106,21 +105,26 @@ class Pipeline:
                 x = self._reshaped(x)
             y = np.empty(x.shape)
             missing = self._admit(np.ascontiguousarray(x), y)
-        if self._ended:
-            raise InputError("this pipeline was flushed; call reset() to start another recording")
-        flow = self._flow
-        found = flow.events = []
-        start = flow.end
-        flow.end = start + len(y)
         if events:
-            self._take(events)
-        if missing or self._gaps.open:
-            found += self._gaps.track(y, start)
-        for step in self._steps:
-            y = step(y, flow)
-        for run in self._last_kernels:
-            run(y)
-        return Block(y, self._results() if found else found)
+            events = self._heeded(events)
+        flow = self._flow
+        if flow._refusal:
+            raise InputError(flow._refusal)
+        flow._refusal = _BUSY  # kernels run without the interpreter's lock
+        try:
+            flow.events = [*events]
+            start = flow.end
+            flow.end = start + len(y)
+            if missing or self._gaps.open:
+                flow.events += self._gaps.track(y, start)
+            for step in self._steps:
+                y = step(y, flow)
+            for run in self._last_kernels:
+                run(y)
+        finally:
+            if flow._refusal is _BUSY:
+                flow._refusal = None
+        return Block(y, self._results() if flow.events else flow.events)
 
     def _results(self) -> list[Event]:
         flow = self._flow
@@ -131,18 +135,18 @@ class Pipeline:
 
     def flush(self) -> Block:
         """End the recording: the samples that `delay` held back, and the events still pending."""
-        flow, tail = self._flow, None
-        flow.events = []
-        if flow.end and not self._ended:
+        flow, tail = self._flow, np.empty((0, self.output.width))
+        if flow._refusal not in (None, _FLUSHED):
+            raise InputError(flow._refusal)
+        ended, flow._refusal, flow.events = flow._refusal, _FLUSHED, []
+        if flow.end and not ended:
             flow.events += self._gaps.finish(flow.end)
             tail = np.empty((0, self._width))
-            for each in self.stages:
-                tail = _step_of(each)(tail, flow)
-                if (held := each.flush(flow)) is not None:
+            for step in self._chain:
+                tail = step.run(tail, flow)
+                if (held := step.flush(flow)) is not None:
                     tail = np.concatenate([tail, held])
-        self._ended = True
-        samples = np.empty((0, self.output.width)) if tail is None else tail
-        return Block(samples, self._results())
+        return Block(tail, self._results())
 
     def __getitem__(self, name: str) -> Any:
         """The first stage with this name: `pipeline["lms"].weights`."""
@@ -154,12 +158,17 @@ class Pipeline:
     def __repr__(self) -> str:
         return f"Pipeline({[each.spec for each in self.stages]}, fs={self.input.fs:g})"
 
-    def _take(self, events: Iterable[Event]) -> None:
+    def _heeded(self, events: Iterable[Event]) -> list[Event]:
+        """The source's events that go on to the stages: not a plug-in's that will be found again."""
+        heeded = []
         for event in events:
+            if not isinstance(event, Event):
+                raise InputError(f"{event!r} is no event; give an rtecg.Event")
             if isinstance(event, Gap):
                 self._gaps.explain(event)
-            else:
-                self._flow.events.append(event)
+            elif event.kind not in self._found_here:
+                heeded.append(event)
+        return heeded
 
     def _reshaped(self, y: Samples) -> Samples:
         width = self._width
@@ -173,38 +182,28 @@ class Pipeline:
             remedy = "give Pipeline the right channels, or select columns"
         raise InputError(f"expected samples of shape (time, {width}) but got {y.shape}; {remedy}")
 
-    def _restyled(self, stages: Stages, baseline: Samples) -> list[Stage]:
-        """New stages to go on with. The analysis that old and new start with is kept, with its state.
+    def _with_band(self, stages: Stages, baseline: Samples) -> tuple[list[Stage], list[Step]]:
+        """What `_use` takes to go on with other display filters. The analysis is kept, with its state.
 
-        The others may only be recursive filters, which have no delay and count no samples. They are settled
-        on `baseline`, one row, since the next sample might be the top of an R wave.
+        They may only be recursive filters, which have no delay and count no samples. They are settled on
+        `baseline`, one row, since the next sample might be the top of an R wave.
         """
-        new, kept = Pipeline._for_stream(stages, self.input).stages, 0
-        for mine, theirs in zip(self.stages, new, strict=False):
-            if mine.spec != theirs.spec or isinstance(mine, Biquads):
+        new, kept = Pipeline._for_stream(stages, self.input), 0
+        for mine, theirs in zip(self._chain, new._chain, strict=False):
+            if _is_band(mine) or [each.spec for each in mine.stages] != [each.spec for each in theirs.stages]:
                 break
             kept += 1
-        if not all(isinstance(each, Biquads) for each in (*self.stages[kept:], *new[kept:])):
+        dropped, added = self._chain[kept:], new._chain[kept:]
+        if not all(map(_is_band, dropped + added)):
             raise InputError("only the Butterworth filters at the end can change; start a new run instead")
-        for each in new[kept:]:
-            baseline = each.process(baseline, Flow())
-        return [*self.stages[:kept], *new[kept:]]
+        for step in added:
+            baseline = step.run(baseline, Flow())
+        listed = [each for each in self._listed if all(each not in step.stages for step in dropped)]
+        return [*listed, *(step.stages[0] for step in added)], [*self._chain[:kept], *added]
 
 
-def _step_of(stage: Stage) -> Callable[[Samples, Flow], Samples]:
-    """Kernels trust the layout of their block, so what a stage from another package returns is checked."""
-    if type(stage).process.__module__.startswith("rtecg."):
-        return stage.process
-
-    def checked(x: Samples, flow: Flow) -> Samples:
-        y = _as_floats(stage.process(x, flow))
-        if y.ndim != 2 or y.shape[1] != stage._width_out:
-            raise RunError(
-                f"the stage {stage.label} returned the shape {y.shape}, not (time, {stage._width_out})"
-            )
-        return y
-
-    return checked
+def _is_band(step: Step) -> bool:
+    return all(isinstance(each, Biquads) for each in step.stages)
 
 
 def parse_stages(stages: Stages) -> list[Stage | str]:
@@ -233,16 +232,3 @@ def _parse(item: object) -> Stage | str:
     if name not in STAGES:
         raise unknown("stage or preset", name, [*STAGES.names(), *PRESETS])
     return stage(item)
-
-
-def _as_floats(x: Any, copy: bool | None = True) -> Samples:
-    """Any real array or list as C-contiguous float64; masked values and None become NaN."""
-    try:
-        array = np.asanyarray(x)
-        if array.dtype.kind not in "biufO":
-            raise TypeError(f"they are {array.dtype}")
-        if type(array) is not np.ndarray and np.ma.isMaskedArray(array):
-            array = np.ma.filled(array.astype(np.float64), np.nan)
-        return np.array(array, np.float64, copy=copy, order="C")
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"samples must be real numbers, in rows of equal length ({error})") from None

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from rtecg.core.errors import warn
 from rtecg.core.hearts import HEARTS
+from rtecg.filters.mains import LOWEST_FS as LOWEST_FS_FOR_MAINS
 
 _HIGHEST_CORNER = 0.45  # of the rate
-LOWEST_FS_FOR_MAINS = 125.0
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Preset:
             return []
         low, high = self.band[0], self.band[1] * HEARTS[profile].speed
         suffix = "" if profile == "adult" else f":{profile}"
-        specs = [f"quality{suffix}", "mains", f"beats{suffix}", "rate", "hrv", "alarms"]
+        specs = [f"quality{suffix}", "mains", f"beats{suffix}", "rhythm", "rate", "hrv", "alarms"]
         if fs < LOWEST_FS_FOR_MAINS:
             warn(f"hum is not removed below {LOWEST_FS_FOR_MAINS:g} Hz, and the sample rate is {fs:g} Hz")
             specs.remove("mains")

@@ -1,5 +1,7 @@
-"""Stages own state and call kernels. A Pipeline runs them in order."""
+"""The table of stages."""
 
+from rtecg.analysis.analyser import Analyser
+from rtecg.core.errors import InputError
 from rtecg.core.registry import Registry
 from rtecg.core.spec import Spec
 from rtecg.core.stage import Stage
@@ -28,6 +30,9 @@ STAGES: Registry[Stage] = Registry(
         "alarms": "rtecg.analysis.alarms.stage:Alarms",
         "average": "rtecg.analysis.average.stage:Average",
     },
+    added={
+        "rhythm": "rtecg.analysis.rhythm.stage:RhythmAnalyser",
+    },
 )
 
 
@@ -35,3 +40,16 @@ def stage(spec: str) -> Stage:
     """The stage that a spec such as `highpass:0.5,order=2` names."""
     parsed = Spec.parse(spec)
     return STAGES[parsed.name](parsed.value, **parsed.options)
+
+
+def built_in_stage(spec: str) -> Stage:
+    parsed = Spec.parse(spec)
+    return STAGES.built_in(parsed.name)(parsed.value, **parsed.options)
+
+
+def giver_of(kind: str, needy: Analyser) -> Analyser:
+    """A new analyser that gives events of this kind: a built-in one, or else a plug-in's."""
+    for cls in STAGES.classes():
+        if issubclass(cls, Analyser) and kind in cls.gives:
+            return cls()
+    raise InputError(f"{needy.label} needs {kind!r} events, and no analyser gives them; list one that does")

@@ -54,6 +54,9 @@ class SerialSource(Source):
         """Samples that never came or were damaged, since `chunks` began."""
         return self._timeline.lost if self._timeline else 0
 
+    def _frame_faults(self) -> tuple[int, int]:
+        return self.lost_frames, self.corrupt_frames
+
     @property
     def lost_frames(self) -> int:
         """The same, in frames."""

@@ -22,7 +22,7 @@ _FLUTTER_BEGINS, _FLUTTER_ENDS = "[", "]"
 
 
 @dataclass(frozen=True)
-class Reference:
+class Annotations:
     """Times in seconds."""
 
     beats: Array
@@ -77,7 +77,7 @@ def total(scores: Sequence[Score]) -> Score:
     )
 
 
-def compare(name: str, reference: Reference, marks: Array, decisions: Array) -> Score:
+def compare(name: str, reference: Annotations, marks: Array, decisions: Array) -> Score:
     """Pair beats one to one, in order, within 150 ms. A pair counts if its reference beat does."""
     truth, pairs, i, j = reference.beats.tolist(), [], 0, 0
     found = marks.tolist()
@@ -100,7 +100,7 @@ def compare(name: str, reference: Reference, marks: Array, decisions: Array) -> 
     )
 
 
-def read_reference(record: str, annotator: str = "atr", start: float = 0.0) -> Reference:
+def read_reference(record: str, annotator: str = "atr", start: float = 0.0) -> Annotations:
     import wfdb
 
     path = Path(Spec.parse_path(record).value or "").expanduser()
@@ -118,10 +118,10 @@ def read_reference(record: str, annotator: str = "atr", start: float = 0.0) -> R
     t, labels = notes.sample / notes.fs, np.array(notes.symbol)
     ends = np.append(t[labels == _FLUTTER_ENDS], np.inf)
     flutter = [(begins, ends[ends >= begins][0]) for begins in t[labels == _FLUTTER_BEGINS]]
-    return Reference(np.sort(t[np.isin(labels, _BEAT_LABELS)]), flutter, (start, np.inf))
+    return Annotations(np.sort(t[np.isin(labels, _BEAT_LABELS)]), flutter, (start, np.inf))
 
 
-def score_record(record: str, reference: Reference, stages: list[str], options: dict[str, Any]) -> Score:
+def score_record(record: str, reference: Annotations, stages: list[str], options: dict[str, Any]) -> Score:
     with Feed(make_source(record, **options)) as feed:
         pipeline = Pipeline._for_stream(stages, feed.info)
         if not any(stage.label == "beats" for stage in pipeline.stages):

@@ -6,13 +6,20 @@ import numpy as np
 import pytest
 
 from benchmarks.beat_sets import SETS, rtecg_monitor
-from rtecg.study.scoring import Reference, compare, total
+from rtecg.study.scoring import Annotations, compare, total
 from tests.helpers import cli
 
 
 @pytest.mark.parametrize(
     ("name", "floor"),
-    [("mitdb", 99.88), ("noise", 99.0), ("second leads", 98.5), ("ludb", 99.8), ("svdb", 99.9)],
+    [
+        ("mitdb", 99.88),
+        ("noise", 98.7),
+        ("noise on the common eight", 99.0),
+        ("second leads", 98.5),
+        ("ludb", 99.8),
+        ("svdb", 99.9),
+    ],
 )
 def test_accuracy_floor(data, name, floor):
     figures = total([case.score(rtecg_monitor) for case in SETS[name]()]).figures()
@@ -24,7 +31,7 @@ def test_accuracy_floor(data, name, floor):
 
 
 def test_matches_are_one_to_one_within_150_ms_and_outside_flutter():
-    reference = Reference(np.array([1.0, 2, 3, 4, 8]), flutter=[(5, 7)], span=(1.5, 10))
+    reference = Annotations(np.array([1.0, 2, 3, 4, 8]), flutter=[(5, 7)], span=(1.5, 10))
     marks = np.array([0.2, 1, 1.9, 2.05, 3.2, 4.1, 6, 8])
     figures = compare("x", reference, marks, marks + 0.2).figures()
     assert (figures["beats"], figures["missed"], figures["false"]) == (4, 1, 2)

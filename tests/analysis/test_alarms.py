@@ -169,11 +169,6 @@ def test_a_wrong_clock_withholds_the_rate():
     assert [e.bpm is None for e in of_kind("rate", events)[3:]] == [False] * 2 + [True] * 5
 
 
-def test_a_listener_needs_beats():
-    with pytest.raises(rtecg.InputError, match="put the stage 'beats' before it"):
-        rtecg.Pipeline(["rate"], fs=FS)
-
-
 @pytest.mark.parametrize("variability", [0.02, 0.05, 0.08])
 def test_hrv_agrees_with_neurokit(variability):
     neurokit = pytest.importorskip("neurokit2")

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -90,11 +92,15 @@ def test_no_heart_after_beats_of_unknown_gain(name, gain, unit):
     assert "asystole" in {e.name for e in of_kind("alarm", events)}
 
 
-@pytest.mark.parametrize(("fs", "hz"), [(125, 50), (128, 60), (500, 60), (1000, 60)])
-def test_the_moment_at_which_mains_locks_on_is_no_beat(fs, hz):
+@pytest.mark.parametrize(
+    ("fs", "hz"),
+    [(125, 50), (128, 60), (500, 60), (1000, 60), *itertools.product([250, 360, 1000], [50.2, 59.8])],
+)
+@pytest.mark.parametrize(("size", "unit"), [(1, "a.u."), (2.5, "mV")])
+def test_the_moment_at_which_mains_locks_on_is_no_beat(fs, hz, size, unit):
     for phase in np.arange(0, 6.2, 0.2):
-        hum = np.sin(2 * np.pi * hz * np.arange(2 * fs) / fs + phase)
-        assert not of_kind("beat", through(["mains", "beats"], hum, fs, unit="a.u.")[1])
+        hum = size * np.sin(2 * np.pi * hz * np.arange(2 * fs) / fs + phase)
+        assert not of_kind("beat", through(["mains", "beats"], hum, fs, unit=unit)[1])
 
 
 def test_wide_beats_of_unknown_gain_that_shrink_are_not_taken_for_p_waves(data):
@@ -182,7 +188,9 @@ def test_one_loose_electrode_changes_nothing(channels, fault):
     ("labels", "units", "expected"),
     [
         (["II", "V", "PLETH", "ABP"], ["mV", "mV", "NU", "mmHg"], [0, 1]),
-        (["Resp", "ECG 1", "EMG", "chest"], "mV", [1, 3]),
+        (["Resp", "ECG 1", "EMG", "chest"], "mV", [1]),
+        (["Resp", "chest", "Thorax belt", "Trigger"], "mV", [1]),
+        (["Fp1", "CH2", "MCL", "EEG EKG1-REF"], "uV", [3, 1, 2]),
         (["A1", "AccX", "acc_y"], "counts", [0]),
         (["PPG"], "a.u.", []),
         (["ECG"], "NU", [0]),
@@ -227,9 +235,3 @@ def test_a_smooth_artefact_among_the_first_beats_does_not_blind_it(at, scale, un
 
 def test_one_bit_of_noise_in_counts_is_no_beat():
     assert not len(beat_times(512 + (RANDOM.random(len(T)) < 0.05), unit="counts"))
-
-
-@pytest.mark.parametrize("fs", [250, 360, 1000])
-@pytest.mark.parametrize("hz", [50.2, 59.8])
-def test_the_moment_at_which_hum_is_cancelled_is_no_beat(fs, hz):
-    assert not len(beat_times(synth(f"flat,hum=2.5,mains={hz}", 3, fs), fs, stages="monitor"))

@@ -1,5 +1,8 @@
 """The rules of the stream, for every registered stage and preset."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -79,6 +82,47 @@ def test_cuts_change_nothing_and_nan_never_outlasts_its_gap(spec, holes, cuts, s
         reach = int(np.ceil(stride))
         for row, column in zip(*np.nonzero(np.isnan(aligned)), strict=True):
             assert absent[max(int(row * stride) - reach, 0) : int(row * stride) + reach + 1, column].any()
+
+
+def unpickled(pipeline):
+    return pickle.loads(pickle.dumps(pipeline))
+
+
+@pytest.mark.filterwarnings("ignore::rtecg.SignalWarning")
+@settings(max_examples=40)
+@given(
+    specs=st.lists(st.sampled_from(SPECS), min_size=1, max_size=5),
+    holes=gaps,
+    cuts=st.lists(
+        st.tuples(st.integers(0, ROWS), st.sampled_from([None, copy.deepcopy, unpickled])), max_size=5
+    ),
+    false_start=st.integers(0, ROWS),
+)
+def test_any_mix_can_be_cut_reset_copied_and_pickled_in_mid_stream(specs, holes, cuts, false_start):
+    x = damaged(holes)
+    whole, events = through(specs, x, FS, channels=LEADS)
+    pipeline, blocks, done = rtecg.Pipeline(specs, fs=FS, channels=LEADS), [], 0
+    pipeline.process(-x[:false_start])
+    pipeline.reset()
+    for row, clone in [*sorted(cuts, key=lambda cut: cut[0]), (ROWS, None)]:
+        blocks.append(pipeline.process(x[done:row]))
+        if clone:
+            pipeline, original = clone(pipeline), pipeline
+            original.process(x[::-7])  # the two share nothing
+        done = row
+    blocks.append(pipeline.flush())
+    np.testing.assert_allclose(np.concatenate([block.samples for block in blocks]), whole, rtol=0, atol=1e-9)
+    assert_same_events([event for block in blocks for event in block.events], events)
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, unpickled])
+@pytest.mark.parametrize("spec", SPECS)
+def test_a_copy_goes_on_alike(spec, clone):
+    pipeline = rtecg.Pipeline([spec], fs=FS, channels=LEADS)
+    pipeline.process(SIGNAL[:100])
+    theirs, ours = clone(pipeline).process(SIGNAL[100:]), pipeline.process(SIGNAL[100:])
+    np.testing.assert_array_equal(theirs.samples, ours.samples)
+    assert theirs.events == ours.events
 
 
 @pytest.mark.parametrize("spec", SPECS)

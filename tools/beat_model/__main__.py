@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
-from rtecg.analysis.beats.kernel.state import FEATURES, FIRST_FEATURES
+from rtecg.analysis.beats.kernel.features import FEATURES, FIRST_FEATURES, Features
 from rtecg.analysis.beats.kernel.vote import detect
 from rtecg.analysis.beats.stage import MODEL, detector_state
 from rtecg.analysis.front.kernel import RATE, input_position, make_ticks, ticks_state
@@ -73,7 +73,9 @@ def first_guess() -> dict:
                 np.zeros((outputs, inputs)),
                 np.zeros(outputs),
             )
-        for unit, feature in enumerate(range(40, 46)):
+        for unit, feature in enumerate(
+            range(Features.position("vs_just_after"), Features.position("vs_earlier"))
+        ):
             weights[f"{look}_w1"][unit, feature] = -1
             weights[f"{look}_w2"][0, unit] = 1
         weights[f"{look}_w3"][0, 0], weights[f"{look}_b3"][0] = -4, 4

@@ -33,6 +33,11 @@ def held_out(database: str) -> list[str]:
     return names(database)[::HOLD_OUT]
 
 
+def unseen() -> list[str]:
+    """The records of mitdb whose patients were not fitted on. 201 is from the same tape as 202, which was."""
+    return [name for name in held_out("mitdb") if name != "201"]
+
+
 def mitdb(name: str, database: str = "mitdb") -> Labelled:
     path = str(data() / database / name)
     record, notes = wfdb.rdrecord(path), wfdb.rdann(path, "atr")

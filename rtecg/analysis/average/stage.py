@@ -6,10 +6,11 @@ from operator import attrgetter
 import numpy as np
 
 from rtecg.analysis.average.shapes import QRS_S, Cutter, Shape
+from rtecg.analysis.built_in import BuiltInAnalyser
 from rtecg.core.errors import warn
 from rtecg.core.events import Beat
 from rtecg.core.options import option
-from rtecg.core.stage import Flow, Stage
+from rtecg.core.stage import Flow
 from rtecg.core.stream import Samples, StreamInfo
 
 _LATEST_S = 5.0  # a beat that is announced later than this is passed over
@@ -21,8 +22,8 @@ _VOTE_DECAY = 0.97  # per beat: a new shape takes over after about 20 beats
 _BY_VOTES = attrgetter("votes")
 
 
-class Average(Stage):
-    """The running average of the latest beats of the commonest shape. It needs `beats` before it.
+class Average(BuiltInAnalyser):
+    """The running average of the latest beats of the commonest shape.
 
     Samples pass through. Read `.beat`, shape (time, channels), and `.count`; R is `.before` seconds in.
     """
@@ -33,6 +34,7 @@ class Average(Stage):
     before: float = option("seconds before the R peak", 0.3, ge=0, le=2)
     after: float = option("seconds after it", 0.5, gt=0, le=2)
 
+    _follows = ("beat",)  # none is supplied, since the caller may give its own
     _shapes: tuple[Shape, ...] = ()  # the commonest first
 
     @property
@@ -48,7 +50,7 @@ class Average(Stage):
         """How many beats are in the average."""
         return len(self._shapes[0].beats) if self._shapes else 0
 
-    def setup(self, info: StreamInfo) -> StreamInfo:
+    def start(self, info: StreamInfo) -> None:
         self._fs = info.fs
         self._cutter = Cutter(info.fs, self.before, self.after)
         self.before = self._cutter.before / info.fs  # so that R falls on a row
@@ -60,9 +62,8 @@ class Average(Stage):
         self._last_peak: int | None = None
         self._shapes = ()
         self._unheard = True
-        return info
 
-    def process(self, x: Samples, flow: Flow) -> Samples:
+    def look(self, x: Samples, flow: Flow) -> None:
         for event in flow.events:
             if isinstance(event, Beat):
                 self._hear(event)
@@ -72,9 +73,9 @@ class Average(Stage):
                 self._take(self._waiting.popleft())
         if self._unheard and self._rows > _PATIENCE_S * self._fs:
             self._complain()
-        return x
 
     def flush(self, flow: Flow) -> None:
+        self.look(np.empty((0, self._width)), flow)
         for peak in self._waiting:
             self._take(peak)
         if self._unheard:

@@ -1,35 +1,34 @@
 """The beat detector."""
 
-import math
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from rtecg.analysis.beats.kernel.features import TINY
+from rtecg.analysis.beats.kernel.describe import TINY
+from rtecg.analysis.beats.kernel.features import Features
 from rtecg.analysis.beats.kernel.state import (
-    BALLOT,
     FIRST_LOOK,
-    FOUND,
-    LEAD,
     NEVER,
-    TRACE,
-    VOTE,
+    Ballot,
     Detector,
+    Found,
+    Lead,
     Network,
+    Trace,
+    Vote,
 )
 from rtecg.analysis.beats.kernel.vote import detect
-from rtecg.analysis.front.end import Leads
+from rtecg.analysis.built_in import BuiltInAnalyser
 from rtecg.analysis.front.kernel import DELAY, RATE, Ticks, input_position, ticks_state
 from rtecg.analysis.notes import Guessing, OddShape
-from rtecg.core.errors import InputError, warn
+from rtecg.core.errors import warn
 from rtecg.core.events import Beat
-from rtecg.core.hearts import HEARTS, Heart, Profile
+from rtecg.core.hearts import Profile
 from rtecg.core.options import option
-from rtecg.core.stage import Flow, Stage
+from rtecg.core.stage import Flow
 from rtecg.core.stream import Array, Samples, StreamInfo
-from rtecg.kernels import SPAN
 
 MODEL = Path(__file__).with_name("networks.npz")
 _LEAST_MV, _LEAST_COUNTS = 0.01, 1.5
@@ -45,7 +44,7 @@ def _fitted() -> dict[str, Array]:
 def detector_state(
     ticks: Ticks, millivolts: Array, speed: float, weights: Mapping[str, Array], trace: int = 0
 ) -> Detector:
-    leads, ballot = np.zeros(len(millivolts), LEAD), np.zeros(1, BALLOT)
+    leads, ballot = Lead.zeros(len(millivolts)), Ballot.zeros(1)
     leads["millivolts"] = np.nan_to_num(millivolts)
     leads["least"] = np.nan_to_num(_LEAST_MV / millivolts) + TINY
     leads["last_at"] = leads["gap_at"] = leads["long_gap_at"] = ballot["last_at"] = NEVER
@@ -53,58 +52,47 @@ def detector_state(
         Network(*(np.ascontiguousarray(weights[f"{look}_{name}"], np.float32) for name in Network._fields))
         for look in ("first", "second")
     )
-    votes, outbox = np.zeros(16 * len(leads), VOTE), np.zeros(len(ticks.known_at) + 16 * len(leads), FOUND)
-    return Detector(speed, ticks, first, second, leads, votes, ballot, outbox, np.zeros(trace, TRACE))
+    votes, outbox = Vote.zeros(16 * len(leads)), Found.zeros(len(ticks.known_at) + 16 * len(leads))
+    return Detector(
+        speed, ticks, first, second, Features.zeros(1), leads, votes, ballot, outbox, Trace.zeros(trace)
+    )
 
 
 def compile_detector() -> None:
     detect.bind(detector_state(ticks_state(RATE, RATE, [0]), np.ones(1), 1.0, _fitted()), 0, False)
 
 
-class Beats(Stage):
+class Beats(BuiltInAnalyser):
     """Finds heart beats in the ECG leads, of any polarity, unit and rate. Samples pass through."""
 
     name = "beats"
     examples = ("beats", "beats:neonate")
     profile: Profile = option("the kind of heart", "adult", main=True)
 
-    def setup(self, info: StreamInfo) -> StreamInfo:
-        leads = self._leads = Leads(info, self.profile, self.timebase)
-        if not leads.columns:
-            warn(f"none of the channels {', '.join(info.channels)} is an ECG, so no beats are looked for")
-        self._width, self._last, self._guessing = info.width, 0, False
-        self._state = detector_state(leads.ticks, leads.millivolts, HEARTS[self.profile].speed, _fitted())
-        self._state.leads["least"] += [_LEAST_COUNTS * (info.units[c] == "counts") for c in leads.columns]
-        self._detect = detect.bind(self._state, 0, False)
-        return info
+    gives, _follows = ("beat",), ("quality",)
+    _sole = _reads_front = True
 
-    def process(self, x: Samples, flow: Flow) -> Samples:
-        if flow.noted:
-            self._leads.hear(flow)
-        self._run(x, flow, False)
-        return x
+    def start(self, info: StreamInfo) -> None:
+        front = self.front
+        if not front.columns:
+            warn(f"none of the channels {', '.join(info.channels)} is an ECG, so no beats are looked for")
+        self._last, self._guessing = 0, False
+        self._state = detector_state(front.ticks, front.millivolts, front.heart.speed, _fitted())
+        self._state.leads["least"] += [_LEAST_COUNTS * (info.units[c] == "counts") for c in front.columns]
+        self._detect = detect.bind(self._state, 0, False)
+
+    def look(self, x: Samples, flow: Flow) -> None:
+        if (ticks := self.front.count) and (found := self._detect(ticks, False)):
+            self._report(found, flow)
 
     def flush(self, flow: Flow) -> None:
         """Hold the last value until a beat at the very end has had its look."""
-        ticks = self._leads.ticks
-        held = np.zeros((math.ceil((FIRST_LOOK + DELAY) / ticks.step), self._width))
-        held[:, ticks.columns] = ticks.lanes["last"] + ticks.lanes["offset"]
-        self._run(held, flow, True)
-
-    def _run(self, x: Samples, flow: Flow, ending: bool) -> None:
-        leads = self._leads
-        if len(x) > SPAN:
-            for first in range(0, len(x), SPAN):
-                self._run(x[first : first + SPAN], flow, ending and first + SPAN >= len(x))
-        elif ticks := leads.make(x):
-            if leads.muting:
-                leads.mute(ticks)
-            if found := self._detect(ticks, ending):
-                self._report(found, flow)
+        if self._width:
+            self._report(self._detect(self.front.coast(FIRST_LOOK + DELAY), True), flow)
 
     def _report(self, count: int, flow: Flow) -> None:
         for at, known_at, follows, amplitude, odd, trust in self._state.outbox[:count].tolist():
-            index, t, decided = self.timebase.stamp(input_position(self._leads.ticks, at), known_at, flow)
+            index, t, decided = self.timebase.stamp(input_position(self.front.ticks, at), known_at, flow)
             rr = (index - self._last) / self.timebase.input_fs if follows else None
             self._last = index
             if self._guessing != (trust < (_SURE_AGAIN if self._guessing else _UNSURE)):
@@ -113,15 +101,3 @@ class Beats(Stage):
             if odd:
                 flow.note(OddShape(index, t, decided))
             flow.events.append(Beat(index, t, decided, rr, amplitude))
-
-
-def beats_upstream(stage: Stage) -> Beats:
-    """The detector that a stage listens to."""
-    for other in stage.upstream:
-        if isinstance(other, Beats):
-            return other
-    raise InputError(f"{stage.label} works on beats; put the stage 'beats' before it")
-
-
-def heart_upstream(stage: Stage) -> Heart:
-    return HEARTS[beats_upstream(stage).profile]

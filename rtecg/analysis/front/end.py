@@ -1,51 +1,111 @@
-"""The ECG leads as the analysis kernels see them: at a fixed rate, and muted while they are off."""
+"""One front end serves all the analysers of a pipeline."""
+
+import math
+from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
+from rtecg.analysis.analyser import Analyser
 from rtecg.analysis.front.kernel import MUTED, RATE, make_ticks, ticks_state
-from rtecg.analysis.notes import BLIND, Condition
+from rtecg.analysis.notes import BLIND, Condition, View
 from rtecg.core.errors import InputError
-from rtecg.core.hearts import HEARTS
+from rtecg.core.events import Stamp
+from rtecg.core.hearts import HEARTS, Profile
 from rtecg.core.leads import ecg_columns
 from rtecg.core.stage import Flow, Timebase
-from rtecg.core.stream import StreamInfo
+from rtecg.core.stream import Samples, StreamInfo
+from rtecg.kernels import SPAN
+
+MOST_LEADS = 16  # the heart is looked for in this many; the others are only judged for quality
+_BEST_FIRST: tuple[View, ...] = ("good", "noisy", "flat", "blocked", "off")  # a flat lead may just be loose
 
 
-def tick_rate(profile: str, fs: float) -> float:
-    heart = HEARTS[profile]
-    if fs < heart.lowest_fs:
-        raise InputError(
-            f"the {profile} profile cannot work at {fs:g} Hz; sample at {heart.lowest_fs:g} Hz or more"
-        )
-    return RATE * heart.speed
+class FrontEnd(Analyser):
+    """Brings the leads to the analysis rate, keeps their last seconds, and mutes those that are off.
 
+    After each `look`, the last `count` of `ticks` are new.
+    """
 
-class Leads:
-    """`make(x)` turns a block into ticks, and returns how many. Call `mute` on them while `muting`."""
+    name = "front end"
+    gives = ("leads",)
 
-    def __init__(self, info: StreamInfo, profile: str, timebase: Timebase) -> None:
-        self.columns = ecg_columns(info)
+    def __init__(
+        self,
+        info: StreamInfo,
+        timebase: Timebase,
+        profile: Profile,
+        leads: dict[int, int | None] | None = None,
+        filtered: bool = False,
+    ) -> None:
+        """`leads` maps each lead's column to its column in the input. `filtered`: by more than `mains`."""
+        super().__init__()
+        self.info, self.timebase, self.profile, self.filtered = info, timebase, profile, filtered
+        self.heart = HEARTS[profile]
+        if info.fs < (lowest := self.heart.lowest_fs):
+            raise InputError(
+                f"the {profile} profile cannot work at {info.fs:g} Hz; sample at {lowest:g} Hz or more"
+            )
+        leads = {c: c for c in ecg_columns(info)} if leads is None else leads
+        self.all_columns, self.origins = list(leads), list(leads.values())
+        self.columns = self.all_columns[:MOST_LEADS]
+        self.labels = [info.channels[c] for c in self.columns]
         self.millivolts = info.millivolts[self.columns]
-        self.ticks = ticks_state(info.fs, tick_rate(profile, info.fs), self.columns)
-        self.make = make_ticks.bind(self.ticks)
-        self.muting = False
-        self._timebase = timebase
-        self._muted = np.zeros(len(self.columns), bool)
-        self._changes: list[tuple[int, int, bool]] = []  # from which sample, which lead, muted?
+        self.ticks = ticks_state(info.fs, RATE * self.heart.speed, self.all_columns)
+        self.count = 0
+        self.views: dict[int, View] = {}  # of each lead that has been judged
+        self.judge: Callable[[int, Flow], None] | None = None  # sees the new ticks before any is muted
+        self._make = make_ticks.bind(self.ticks)
+        self._verdicts: list[tuple[Stamp, int, View]] = []
+        self._proven: set[int] = set()  # a lead that has never shown an ECG may not be connected at all
+        self._mutings: deque[tuple[int, int, bool]] = deque()  # from which row, which lead, muted?
+        self._muted = np.zeros(len(self.all_columns), bool)
+        self._muting = False
 
-    def hear(self, flow: Flow) -> None:
-        for note in flow.events:
-            if isinstance(note, Condition) and note.column in self.columns:
-                lead = self.columns.index(note.column)
-                self._changes.append((self._timebase.local(note.decided), lead, note.view in BLIND))
-                self.muting = True
+    def look(self, x: Samples, flow: Flow) -> None:
+        count = self.count = self._make(x)
+        if self.judge:
+            self.judge(count, flow)
+        if self._verdicts:
+            self._take_verdicts(flow)
+        if self._muting and count:
+            self._mute(count)
 
-    def mute(self, count: int) -> None:
-        known_at, done = self.ticks.known_at[:count], 0
-        while self._changes and self._changes[0][0] <= known_at[-1]:
-            sample, lead, muted = self._changes.pop(0)
-            first = int(np.searchsorted(known_at, sample))
-            self.ticks.gap[self._muted, done:first] = MUTED
+    def set_view(self, when: Stamp, lead: int, view: View) -> None:
+        """From `quality`: what a lead shows from now on."""
+        if lead < MOST_LEADS:
+            self._verdicts.append((when, lead, view))
+
+    def coast(self, ticks: int) -> int:
+        """At the end of a recording, hold the last value for so many ticks more. Returns how many it made."""
+        rows, leads = math.ceil(ticks / self.ticks.step), self.ticks.leads
+        held = np.zeros((min(rows, SPAN), self.info.width))
+        held[:, self.all_columns] = leads["last"] + leads["offset"]
+        count = sum(self._make(held[: rows - first]) for first in range(0, rows, SPAN))
+        if self._muting and count:
+            self._mute(count)
+        return count
+
+    def _take_verdicts(self, flow: Flow) -> None:
+        due = [verdict for verdict in self._verdicts if verdict[0][2] < max(flow.end, 1)]
+        self._verdicts = [verdict for verdict in self._verdicts if verdict[0][2] >= max(flow.end, 1)]
+        for when, lead, view in sorted(due, key=lambda verdict: verdict[0][2]):
+            self.views[lead] = view
+            if view == "good":
+                self._proven.add(lead)
+            best = min((self.views[each] for each in self._proven or self.views), key=_BEST_FIRST.index)
+            flow.note(Condition(*when, best))
+            self._mutings.append((self.timebase.local(when[2]), lead, view in BLIND))
+            self._muting = True
+
+    def _mute(self, count: int) -> None:
+        ticks, done = self.ticks, 0
+        slots = (ticks.leads["made"][0] + np.arange(-count, 0)) % len(ticks.known_at)
+        known_at = ticks.known_at[slots]
+        while self._mutings and self._mutings[0][0] <= known_at[-1]:
+            row, lead, muted = self._mutings.popleft()
+            first = int(np.searchsorted(known_at, row))
+            ticks.gap[np.ix_(self._muted, slots[done:first])] = MUTED
             self._muted[lead], done = muted, first
-        self.ticks.gap[self._muted, done:count] = MUTED
-        self.muting = bool(self._changes) or bool(self._muted.any())
+        ticks.gap[np.ix_(self._muted, slots[done:])] = MUTED
+        self._muting = bool(self._mutings) or bool(self._muted.any())

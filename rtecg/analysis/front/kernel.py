@@ -10,14 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtecg.core.stream import Array, Samples
-from rtecg.kernels import SPAN
+from rtecg.kernels import SPAN, Array, Samples
 from rtecg.kernels.jit import kernel, record
 
 RATE = 125.0  # for an adult; faster hearts are analysed at a multiple
 DELAY = 4  # tick k is the moment (k - DELAY) / rate
+HISTORY = 512  # ticks that are kept from before the newest block
 SHORT_GAP = 6  # ticks: a longer gap could hide a beat, and the level after it is joined to that before
 MUTED = -1.0  # in place of a gap's length: the lead is known to be off or on a rail
+
+
+def ticks(seconds: float) -> int:
+    """A time in an adult's heart. The same number of ticks is shorter in a faster one."""
+    return round(seconds * RATE)
 
 
 def _lowpass() -> tuple[float, ...]:
@@ -31,7 +36,7 @@ def _lowpass() -> tuple[float, ...]:
 
 _H0, _H1, _H2, _H3, _H4 = _lowpass()[:5]
 
-LANE = record(
+LEAD = record(
     phase=float,  # how far the input is past the tick that is being finished
     this=float,  # weighted sums for that tick and the next...
     next=float,
@@ -41,18 +46,19 @@ LANE = record(
     offset=float,
     missed=int,  # input samples missing in a row
     gap=float,  # the longest such run that touched this tick
-    seen=int,
+    seen=int,  # input samples so far, and ticks
+    made=int,
     before=(float, 8),  # the ticks before, ahead of the low-pass
 )
 
 
 class Ticks(NamedTuple):
-    """The state, and the ticks that the last call made."""
+    """The state, and the latest ticks as rings: tick k is at k & (size - 1)."""
 
     step: float  # ticks per input sample
     parts: int  # slow input is interpolated, so that each tick averages at least four values
     columns: Array  # (leads,): which channels
-    lanes: Array  # (leads,)
+    leads: Array  # (leads,)
     smooth: Array  # (leads, ticks)
     rough: Array  # (leads, ticks): what the low-pass took away
     gap: Array  # (leads, ticks): the length so far, in ticks, of a gap that touches the tick; or 0
@@ -61,20 +67,20 @@ class Ticks(NamedTuple):
 
 def ticks_state(fs: float, rate: float, columns: list[int]) -> Ticks:
     step = rate / fs
-    shape = len(columns), int(SPAN * step) + 2
-    lanes = np.zeros(len(columns), LANE)
-    lanes["missed"] = math.ceil(2 * SHORT_GAP / step)  # so the first sample becomes the offset
+    shape = len(columns), 1 << int(SPAN * step + 2 + HISTORY).bit_length()
+    leads = np.zeros(len(columns), LEAD)
+    leads["missed"] = math.ceil(2 * SHORT_GAP / step)  # so the first sample becomes the offset
     smooth, rough, gap = np.zeros((3, *shape))
     known_at = np.zeros(shape[1], np.int64)
-    return Ticks(step, math.ceil(2 * step), np.array(columns, np.int64), lanes, smooth, rough, gap, known_at)
+    return Ticks(step, math.ceil(2 * step), np.array(columns, np.int64), leads, smooth, rough, gap, known_at)
 
 
 @kernel
 def make_ticks(t: Ticks, x: Samples) -> int:
     """Returns how many ticks this block completed."""
-    count, advance, share = 0, t.step / t.parts, 1 / t.parts
-    for lead in range(len(t.lanes)):
-        s, column, count = t.lanes[lead], t.columns[lead], 0
+    count, advance, share, mask = 0, t.step / t.parts, 1 / t.parts, len(t.known_at) - 1
+    for lead in range(len(t.leads)):
+        s, column, count = t.leads[lead], t.columns[lead], 0
         phase, last, offset, missed, gap = s.phase, s.last, s.offset, s.missed, s.gap
         this, this_weight, following, next_weight = s.this, s.this_weight, s.next, s.next_weight
         h = s.before
@@ -92,8 +98,9 @@ def make_ticks(t: Ticks, x: Samples) -> int:
                 if phase >= 1:
                     v0 = this / this_weight
                     y = _H0 * (v0 + v8) + _H1 * (v1 + v7) + _H2 * (v2 + v6) + _H3 * (v3 + v5) + _H4 * v4
-                    t.smooth[lead, count], t.rough[lead, count] = y, v4 - y
-                    t.gap[lead, count], t.known_at[count] = gap, s.seen + n
+                    k = np.uintp((s.made + count) & mask)
+                    t.smooth[lead, k], t.rough[lead, k] = y, v4 - y
+                    t.gap[lead, k], t.known_at[k] = gap, s.seen + n
                     v1, v2, v3, v4, v5, v6, v7, v8 = v0, v1, v2, v3, v4, v5, v6, v7
                     this, this_weight, following, next_weight = following, next_weight, 0.0, 0.0
                     phase, gap, count = phase - 1, 0.0, count + 1
@@ -105,7 +112,7 @@ def make_ticks(t: Ticks, x: Samples) -> int:
         s.phase, s.last, s.offset, s.missed, s.gap = phase, last, offset, missed, gap
         s.this, s.this_weight, s.next, s.next_weight = this, this_weight, following, next_weight
         h[0], h[1], h[2], h[3], h[4], h[5], h[6], h[7] = v1, v2, v3, v4, v5, v6, v7, v8
-        s.seen += len(x)
+        s.seen, s.made = s.seen + len(x), s.made + count
     return count
 
 

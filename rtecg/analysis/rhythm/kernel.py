@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtecg.analysis.front.kernel import MUTED, RATE, Ticks
-from rtecg.core.stream import Array
 from rtecg.filters.iir.kernel import flushed, section
+from rtecg.kernels import Array
 from rtecg.kernels.jit import kernel, record, subroutine
 
 _EVERY, _WINDOW, _RING = 64, 384, 512
@@ -27,7 +27,7 @@ _LASTING_HALF, _LASTING_LEAKAGE = RATE / 2 / 2, 0.62
 _SMALLEST_MV = 0.12  # peak to peak; anything finer counts as asystole
 _RAISE_AT, _MOST = 5, 12  # a count goes up with each pass and down with each failure; 0 ends the alarm
 
-LANE = record(
+LEAD = record(
     millivolts=float,
     last=float,
     z=(float, (2, 2)),
@@ -45,16 +45,16 @@ CHANGE = record(at=int, active=bool)
 class Fibrillation(NamedTuple):
     ticks: Ticks
     band: Array  # (2, 6), for the rate of an adult's ticks
-    lanes: Array
+    leads: Array
     tally: Array  # (1,)
     outbox: Array
 
 
 def fibrillation_state(ticks: Ticks, band: Array, millivolts: Array) -> Fibrillation:
-    lanes = np.zeros(len(millivolts), LANE)
-    lanes["millivolts"] = np.nan_to_num(millivolts)
+    leads = np.zeros(len(millivolts), LEAD)
+    leads["millivolts"] = np.nan_to_num(millivolts)
     return Fibrillation(
-        ticks, band, lanes, np.zeros(1, TALLY), np.zeros(len(ticks.known_at) // _EVERY + 1, CHANGE)
+        ticks, band, leads, np.zeros(1, TALLY), np.zeros(len(ticks.known_at) // _EVERY + 1, CHANGE)
     )
 
 
@@ -93,10 +93,11 @@ def _opinion(s: Any, now: int, active: bool) -> int:
 def watch_fibrillation(f: Fibrillation, count: int) -> int:
     """Works through `count` new ticks, and reports when fibrillation begins or ends."""
     changes, tally, ticks = 0, f.tally[0], f.ticks
-    for k in range(count):
+    for _ in range(count):
+        k = np.uintp(tally.now & (len(ticks.known_at) - 1))
         due, seen, overruled = tally.now % _EVERY == _EVERY - 1, False, False
-        for lead in range(len(f.lanes)):
-            s, value = f.lanes[lead], ticks.smooth[lead, k]
+        for lead in range(len(f.leads)):
+            s, value = f.leads[lead], ticks.smooth[lead, k]
             slope, s.last = abs(value - s.last), value
             s.slope_sum, s.slope_peak = s.slope_sum + slope, max(s.slope_peak, slope)
             s.band[tally.now % _RING] = section(f.band[1], s.z[1], section(f.band[0], s.z[0], value))

@@ -18,7 +18,7 @@ from rtecg.filters.linear import Design, decibels, is_linear_phase, pure_delay, 
 from rtecg.filters.remez.stage import Equiripple
 from rtecg.pipeline.pipeline import parse_stages
 from rtecg.pipeline.presets import preset_specs
-from rtecg.pipeline.stages import stage
+from rtecg.pipeline.stages import built_in_stage
 
 _QRS_HZ = 10.0  # where a QRS has most of its energy
 _MAX_CORNERS, _MAX_PRINTED = 64, 256
@@ -36,7 +36,7 @@ class FilterReport:
         fs = StreamInfo.of(fs).fs
         found: list[tuple[Stage, Design]] = []
         for item in parse_stages(specs):
-            stages = [item] if isinstance(item, Stage) else list(map(stage, preset_specs(item, fs)))
+            stages = [item] if isinstance(item, Stage) else list(map(built_in_stage, preset_specs(item, fs)))
             designs = [(each, _design(each, fs)) for each in stages]
             found += [(each, design) for each, design in designs if design]
             if others := ", ".join(each.spec for each, design in designs if not design):

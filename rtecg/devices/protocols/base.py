@@ -43,6 +43,7 @@ class Decoder:
     fs: float | None = None  # None: it must be measured
     wrap = 1  # the modulus of the sample counter; 1 if there is none
     rows_per_frame = 1.0
+    frames = 0  # good ones so far, where a frame proves itself by a checksum
 
     # A board that sends only when it is asked.
     hello: ClassVar[bytes] = b""  # makes it introduce itself

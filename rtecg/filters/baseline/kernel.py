@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtecg.core.stream import Array, Samples
+from rtecg.kernels import Array, Samples
 from rtecg.kernels.jit import inline, record, reordering_kernel
 
 CHANNEL = record(
@@ -21,7 +21,7 @@ CHANNEL = record(
 _RECENT = 8  # coarse samples that give the present level: a second, for a corner at 0.5 Hz
 
 
-class Baseline(NamedTuple):
+class BaselineState(NamedTuple):
     coarse: Array
     delay: int
     long_gap: int
@@ -34,12 +34,12 @@ class Baseline(NamedTuple):
 
 def baseline_state(
     coarse: Array, stride: int, delay: int, channels: int, long_gap: int, settled: bool
-) -> Baseline:
+) -> BaselineState:
     state = np.zeros(channels, CHANNEL)
     state["missed"] = long_gap * settled
     ring, each = np.zeros((channels, 2 * delay)), (channels, stride)
     boxes, smooth = np.zeros((*each, 2)), np.zeros((*each, len(coarse)))
-    return Baseline(coarse, delay, long_gap, state, ring, ring != 0, boxes, smooth)
+    return BaselineState(coarse, delay, long_gap, state, ring, ring != 0, boxes, smooth)
 
 
 @inline
@@ -56,7 +56,7 @@ def _averaged(s: Any, boxes: Array, value: float) -> float:
 
 
 @reordering_kernel
-def baseline(f: Baseline, x: Samples) -> int:
+def baseline(f: BaselineState, x: Samples) -> int:
     for c in range(x.shape[1]):
         s, ring, absent, boxes = f.channels[c], f.ring[c], f.absent[c], f.boxes[c]
         for n in range(len(x)):

@@ -3,12 +3,12 @@
 import math
 
 from rtecg.core.options import option
-from rtecg.core.stage import LONG_GAP_S
 from rtecg.core.stream import StreamInfo
 from rtecg.filters.baseline.design import estimator
 from rtecg.filters.baseline.kernel import baseline, baseline_state
 from rtecg.filters.fir.fixed import Fixed, InPlace
 from rtecg.filters.linear import Design
+from rtecg.filters.stage import LONG_GAP_S
 
 
 class Baseline(Fixed):

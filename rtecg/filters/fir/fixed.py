@@ -11,6 +11,7 @@ from rtecg.core.stream import Samples, StreamInfo
 from rtecg.filters.fir.kernel import fir, fir_state
 from rtecg.filters.iir.stage import START_HELP, Start, bind_cascade
 from rtecg.filters.linear import Design, pure_delay
+from rtecg.filters.stage import Filter
 from rtecg.filters.steps.kernel import remove_steps, steps_state
 
 MAX_MEMORY = 20_000_000  # values that a filter remembers, over all channels
@@ -26,7 +27,7 @@ def check_memory(stage: Stage, per_channel: int, info: StreamInfo) -> None:
         )
 
 
-class Fixed(Stage):
+class Fixed(Filter):
     """A filter whose `design` is either sections or taps."""
 
     start: Start = option(START_HELP, "settled")
@@ -34,7 +35,7 @@ class Fixed(Stage):
     def design(self, fs: float) -> Design:
         raise NotImplementedError
 
-    def setup(self, info: StreamInfo) -> StreamInfo:
+    def prepare(self, info: StreamInfo) -> StreamInfo:
         design, lag = self.design(info.fs), 0
         if len(taps := design.taps):
             check_memory(self, len(taps), info)
@@ -50,11 +51,11 @@ class Fixed(Stage):
     def _bind_fir(self, design: Design, lag: int, info: StreamInfo) -> InPlace:
         return fir.bind(fir_state(design.taps, lag, info.width, self.start == "settled"))
 
-    def process(self, x: Samples, flow: Flow) -> Samples:
+    def apply(self, x: Samples, flow: Flow) -> Samples:
         for run in self._kernels:
             run(x)
         return x
 
-    def flush(self, flow: Flow) -> Samples:
+    def drain(self, flow: Flow) -> Samples:
         """What follows the end of a recording is a gap."""
-        return self.process(np.full(self._held, np.nan), flow)
+        return self.apply(np.full(self._held, np.nan), flow)

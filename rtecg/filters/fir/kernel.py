@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtecg.core.stream import Array, Samples
+from rtecg.kernels import Array, Samples
 from rtecg.kernels.jit import inline, kernel, subroutine
 
 _TILE = 512  # rows that are taken in before they are summed
@@ -19,7 +19,7 @@ _AT_ONCE = 4  # outputs per pass over the taps
 _NOT_STARTED = 1 << 40
 
 
-class Fir(NamedTuple):
+class FirState(NamedTuple):
     taps: Array  # the weight of the oldest sample first
     delay: int
     line: Array  # (channels, room): the input, with stand-ins for what is missing
@@ -29,15 +29,17 @@ class Fir(NamedTuple):
     sums: Array
 
 
-def fir_state(b: Array, delay: int, channels: int, settled: bool) -> Fir:
+def fir_state(b: Array, delay: int, channels: int, settled: bool) -> FirState:
     taps = np.pad(b[::-1], (-len(b) % _LANES, 0))
     shape = (channels, 2 * len(taps) + _TILE + _AT_ONCE)
     end, missed = np.array([len(taps)]), np.full(channels, _NOT_STARTED * settled)
-    return Fir(taps, delay, np.zeros(shape), np.zeros(shape, bool), end, missed, np.zeros(_TILE + _AT_ONCE))
+    return FirState(
+        taps, delay, np.zeros(shape), np.zeros(shape, bool), end, missed, np.zeros(_TILE + _AT_ONCE)
+    )
 
 
 @inline
-def _take(f: Fir, c: int, at: int, value: float) -> None:
+def _take(f: FirState, c: int, at: int, value: float) -> None:
     """Put a sample that is missing, or that ends a gap, into the line.
 
     The outputs before a gap reach `delay` samples into it, and there they find the signal's mirror image.
@@ -71,7 +73,7 @@ def _convolve(taps: Array, line: Array, sums: Array, count: int) -> None:
 
 
 @kernel
-def fir(f: Fir, x: Samples) -> int:
+def fir(f: FirState, x: Samples) -> int:
     length = len(f.taps)
     for first in range(0, len(x), _TILE):
         tile, end = x[first : first + _TILE], f.end[0]

@@ -5,7 +5,7 @@ y = b0 x + z1;   z1 = b1 x - a1 y + z2;   z2 = b2 x - a2 y
 
 from typing import Any, NamedTuple
 
-from rtecg.core.stream import Array, Samples
+from rtecg.kernels import Array, Samples
 from rtecg.kernels.jit import inline, kernel
 from rtecg.kernels.lanes import WIDTH, anywhere, load, store, where
 

@@ -7,10 +7,11 @@ from typing import Literal
 import numpy as np
 
 from rtecg.core.options import option
-from rtecg.core.stage import LONG_GAP_S, Flow, Stage
+from rtecg.core.stage import Flow
 from rtecg.core.stream import Array, Samples, StreamInfo
 from rtecg.filters.iir import design as iir
 from rtecg.filters.iir.kernel import GROUP, TILE, Cascade, cascade
+from rtecg.filters.stage import LONG_GAP_S, Filter
 from rtecg.filters.steps.kernel import remove_steps, steps_state
 from rtecg.kernels.lanes import WIDTH
 
@@ -38,28 +39,31 @@ def bind_cascade(sos: Array, info: StreamInfo, start: Start) -> list[Callable[[S
     return [cascade.bind(state)]
 
 
-class Biquads(Stage):
+class Biquads(Filter):
     """A fixed filter made of second-order sections."""
 
     start: Start = option(START_HELP, "settled")
 
     _first: "Biquads"
+    _traits: tuple[Start, bool, int]
     _sos: Array
     _kernels: list[Callable[[Samples], int]]
 
     def sections(self, fs: float) -> Array:
         raise NotImplementedError
 
-    def setup(self, info: StreamInfo) -> StreamInfo:
+    def prepare(self, info: StreamInfo) -> StreamInfo:
         # Filters in a row make one cascade, which the first of them runs.
         before = self.upstream[-1] if self.upstream else None
-        self._first = before._first if isinstance(before, Biquads) and before.start == self.start else self
+        alike = isinstance(before, Biquads) and before._traits == (self.start, self._of_preset, info.width)
+        self._first = before._first if isinstance(before, Biquads) and alike else self
+        self._traits = self.start, self._of_preset, info.width
         self._sos, self._kernels = np.empty((0, 6)), []
         self._first._sos = np.vstack([self._first._sos, self.sections(info.fs)])
         self._first._kernels = bind_cascade(self._first._sos, info, self.start)
         return info
 
-    def process(self, x: Samples, flow: Flow) -> Samples:
+    def apply(self, x: Samples, flow: Flow) -> Samples:
         for run in self._kernels:
             run(x)
         return x

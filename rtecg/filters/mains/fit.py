@@ -12,7 +12,7 @@ _ROUNDS = 4
 _RIDGE_FIRST, _RIDGE_OTHERS = 0.01, 100.0  # 1 / variance, in units of the signal's own size
 
 
-class Fit(NamedTuple):
+class HumFit(NamedTuple):
     hz: float
     hz_variance: float
     amplitudes: Array  # (channels, harmonics), complex, at time 0
@@ -20,7 +20,7 @@ class Fit(NamedTuple):
     noise: Array  # (channels,): the variance of a quiet sample
 
 
-def fit_hum(x: Array, times: Array, grid: Array, penalty: Array, orders: Array) -> Fit:
+def fit_hum(x: Array, times: Array, grid: Array, penalty: Array, orders: Array) -> HumFit:
     """Iteratively reweighted least squares on `x`, shape (time, channels), at each frequency of a `grid`.
 
     `penalty` is added to the chi-squared of each frequency. `orders` are the harmonics to fit, 1 first.
@@ -65,6 +65,6 @@ def fit_hum(x: Array, times: Array, grid: Array, penalty: Array, orders: Array) 
     variances = np.linalg.inv(normal).diagonal(axis1=1, axis2=2).reshape(len(d), -1, 2).sum(axis=2)
     amplitudes = np.ascontiguousarray(solution).view(complex)
     # A second difference has six times the variance of white noise.
-    return Fit(
+    return HumFit(
         hz, 2 * spacing**2 / curvature, amplitudes * unit, variances * unit**2, (noise * unit**2)[:, 0] / 6
     )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtecg.core.stream import Array, Samples
+from rtecg.kernels import Array, Samples
 from rtecg.kernels.jit import inline, record, reordering_kernel
 
 POSITION = record(

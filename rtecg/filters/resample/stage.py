@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from rtecg.core.options import option
-from rtecg.core.stage import Flow, Stage
+from rtecg.core.stage import Flow
 from rtecg.core.stream import MAX_FS, Samples, StreamInfo
 from rtecg.filters.resample.design import polyphase
 from rtecg.filters.resample.kernel import POSITION, Resampler, resample
+from rtecg.filters.stage import Filter
 
 
-class Resample(Stage):
+class Resample(Filter):
     """Change the sample rate, by any ratio, with linear phase. Aliases and images are 80 dB down."""
 
     name = "resample"
@@ -19,7 +20,7 @@ class Resample(Stage):
     hz: float = option("the new rate in Hz", main=True, gt=0, le=MAX_FS)
     band: float = option("the share of the lower Nyquist frequency that stays flat", 0.8, ge=0.1, le=0.98)
 
-    def setup(self, info: StreamInfo) -> StreamInfo:
+    def prepare(self, info: StreamInfo) -> StreamInfo:
         self._state: Resampler | None = None
         self.delay = 0.0
         if self.hz == info.fs:
@@ -40,14 +41,14 @@ class Resample(Stage):
         self._kernel = resample.bind(self._state, np.empty((2, 2)), np.empty((2, 2)))
         return StreamInfo.of(self.hz, info.channels, info.units, info.rails)
 
-    def process(self, x: Samples, flow: Flow) -> Samples:
+    def apply(self, x: Samples, flow: Flow) -> Samples:
         if self._state is None:
             return x
         y = np.empty((len(x) * self._state.up // self._state.down + 1, x.shape[1]))
         return y[: self._kernel(x, y)]
 
-    def flush(self, flow: Flow) -> Samples | None:
+    def drain(self, flow: Flow) -> Samples | None:
         if self._state is None:
             return None
         rows = math.ceil(self._state.centre + self._state.down / self._state.up) + 1
-        return self.process(np.tile(self._state.held, (rows, 1)), flow)[: self._lag]
+        return self.apply(np.tile(self._state.held, (rows, 1)), flow)[: self._lag]

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from rtecg.core.stream import Array, Samples
 from rtecg.filters.iir.kernel import flushed
+from rtecg.kernels import Array, Samples
 from rtecg.kernels.jit import inline, kernel, record
 from rtecg.kernels.lanes import WIDTH, lane, load, where
 

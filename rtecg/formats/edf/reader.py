@@ -23,7 +23,7 @@ _TAL = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15[\d.]*)?\x14([^\0]*)")  # on
 _END = "Recording ends"  # in our own files, where the padding of the last record begins
 
 
-class _Channel(NamedTuple):
+class _EdfSignal(NamedTuple):
     label: str
     unit: str
     limits: tuple[bytes, ...]  # physical minimum and maximum, digital minimum and maximum
@@ -65,7 +65,7 @@ class EdfFile(FileSource):
         kind = ("BDF" if self._size == 3 else "EDF") + "+" * bool(self._notes)
         return self._understood(kind, self._rows / self._duration, signals, chosen)
 
-    def _read_channels(self, count: int) -> list[_Channel]:
+    def _read_channels(self, count: int) -> list[_EdfSignal]:
         check_width(count)
         fields = [[self._file.read(width) for _ in range(count)] for width in _FIELD_WIDTHS]
         if len(fields[-1][-1]) < _FIELD_WIDTHS[-1]:
@@ -78,7 +78,9 @@ class EdfFile(FileSource):
                 raise InputError(
                     f"its records are not within the limit of {MAX_RECORD_BYTES >> 20} MB; check the file"
                 )
-            channels.append(_Channel(_text(label) or f"ECG{i + 1}", _text(unit), tuple(limits), size, place))
+            channels.append(
+                _EdfSignal(_text(label) or f"ECG{i + 1}", _text(unit), tuple(limits), size, place)
+            )
             self._record_bytes = place.stop
         return channels
 
@@ -134,7 +136,7 @@ class EdfFile(FileSource):
             yield Chunk(start, samples, self._markers(records, start), "not recorded")
             start += len(samples)
 
-    def _digital(self, records: Array, channel: _Channel) -> Array:
+    def _digital(self, records: Array, channel: _EdfSignal) -> Array:
         data = np.ascontiguousarray(records[:, channel.place]).ravel()
         return int24(data) if self._size == 3 else data.view("<i2")
 
@@ -165,7 +167,7 @@ def _text(field: bytes) -> str:
         return field.decode("latin-1").strip(" \0")
 
 
-def _scale(channel: _Channel) -> tuple[float, float]:
+def _scale(channel: _EdfSignal) -> tuple[float, float]:
     """Gain and offset: physical = (digital + offset) * gain."""
     low, high, lowest, highest = (number(text, f"the range of {channel.label}") for text in channel.limits)
     if lowest == highest or not (gain := (high - low) / (highest - lowest)):

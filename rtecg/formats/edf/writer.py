@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from rtecg.core.errors import InputError, warn
-from rtecg.core.events import Alarm, Beat, Event, Gap, Marker
+from rtecg.core.events import Alarm, Beat, Event, Gap, Marker, to_dict
 from rtecg.core.stream import Samples
 from rtecg.core.version import __version__
 from rtecg.engine.sink import SinkContext
@@ -59,7 +59,7 @@ def _text(event: Event) -> str:
         return "beat"
     if isinstance(event, Alarm):
         return f"alarm {event.name} {'on' if event.active else 'off'}"
-    own = [(field.name, getattr(event, field.name)) for field in fields(event)[len(fields(Event)) :]]
+    own = list(to_dict(event).items())[len(fields(Event)) :]
     given = [
         (name, value) for name, value in own if value is not None and (name, value) != ("above_range", False)
     ]

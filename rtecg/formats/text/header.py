@@ -8,7 +8,7 @@ from rtecg.formats import names
 from rtecg.formats.table import Column
 from rtecg.formats.text import makers
 from rtecg.formats.text.cells import SEPARATORS, is_logged, is_missing, measure, split, unlogged
-from rtecg.formats.text.makers import Header
+from rtecg.formats.text.makers import Preamble
 from rtecg.formats.text.rate import GLUE, inverse, names_rate, period, stated_rate
 
 _UNIT = re.compile(
@@ -74,12 +74,12 @@ def _unit_row(cells: Sequence[str]) -> bool:
     return 2 * known > len(bare) or any(cell.casefold() == "sequence" for cell in bare[:1])
 
 
-def read_header(lines: Sequence[str], separator: str, width: int, counted_first: bool = False) -> Header:
+def read_header(lines: Sequence[str], separator: str, width: int, counted_first: bool = False) -> Preamble:
     """`counted_first` says that the first column counts the rows, in which case it may lack a title."""
     lines = [line[:100_000] for line in lines if not (_RULE.fullmatch(line) or ROW_COUNTS.fullmatch(line))]
     if any("OpenSignals" in line for line in lines[:2]):
         return makers.opensignals(lines, width)
-    header = Header([Column() for _ in range(width)], stated_rate(lines))
+    header = Preamble([Column() for _ in range(width)], stated_rate(lines))
     above, last = ([None, None] + [_title_row(line, separator, width) for line in lines[-2:]])[-2:]
     if lines and above and _unit_row(stated := titles(lines[-1], separator)):
         _name(header, above, stated)
@@ -104,7 +104,7 @@ def read_header(lines: Sequence[str], separator: str, width: int, counted_first:
     return header
 
 
-def _name(header: Header, labels: Sequence[str], stated: Sequence[str]) -> None:
+def _name(header: Preamble, labels: Sequence[str], stated: Sequence[str]) -> None:
     header.columns += [Column(role="other") for _ in labels[len(header.columns) :]]
     for column, title in zip(header.columns, labels, strict=False):
         column.label, column.unit = names.split_unit(title)

@@ -11,14 +11,14 @@ from rtecg.formats.table import Column
 
 
 @dataclass
-class Header:
+class Preamble:
     columns: list[Column]
     fs: float | None = None
     kind: str = "text"
 
 
-def opensignals(lines: Sequence[str], width: int) -> Header:
-    header = Header([], kind="OpenSignals")
+def opensignals(lines: Sequence[str], width: int) -> Preamble:
+    header = Preamble([], kind="OpenSignals")
     try:
         devices = json.loads(
             next(line[line.index("{") : line.rindex("}") + 1] for line in lines if "{" in line)
@@ -46,7 +46,7 @@ def opensignals(lines: Sequence[str], width: int) -> Header:
     return header
 
 
-def openbci(header: Header, lines: Sequence[str]) -> None:
+def openbci(header: Preamble, lines: Sequence[str]) -> None:
     """A counter, the channels in microvolts, then motion, pins and times."""
     header.kind, columns = "OpenBCI", header.columns
     stated = re.search(r"(?i)Number of channels\W+(\d{1,3})", "\n".join(lines))
@@ -58,7 +58,7 @@ def openbci(header: Header, lines: Sequence[str]) -> None:
             column.role = "other" if i else "counter"
 
 
-def biopac(header: Header, lines: Sequence[str]) -> None:
+def biopac(header: Preamble, lines: Sequence[str]) -> None:
     """After `N channels`, each channel has one line for its name and one for its unit."""
     for at, line in enumerate(lines):
         if stated := re.fullmatch(r"(\d{1,4}) channels?\W*", line):

@@ -54,7 +54,7 @@ def _flagged(values: Array) -> Array:
     return rows
 
 
-class Table:
+class TableParser:
     """Lines of cells. Each row has the cells `used`, then 1 if the line says that a lead is off."""
 
     def __init__(self, layout: Layout, used: Sequence[int], width: int, titled: bool, faults: Faults) -> None:

@@ -17,7 +17,7 @@ from rtecg.formats.text import parse
 from rtecg.formats.text.decode import MAX_LINE, text_blocks, too_long
 from rtecg.formats.text.header import read_header
 from rtecg.formats.text.layout import MAX_HEADER_LINES, NUMBER_FIRST, Layout, find_layout
-from rtecg.formats.text.makers import Header
+from rtecg.formats.text.makers import Preamble
 
 _HEAD_CHARACTERS = 4 << 20
 _SIDE_LINES = 30
@@ -31,8 +31,6 @@ class TextFile(TableSource):
         "channels are columns, or rows; or one signal is wrapped over the lines", None
     )
     decimal: Literal["point", "comma"] | None = option("the decimal mark", None)
-
-    rough_length: int | None = None  # rows in all, for a progress bar
 
     def _open(self) -> StreamInfo:
         file = self._opened.enter_context(open_bytes(self.path))
@@ -76,7 +74,9 @@ class TextFile(TableSource):
         kind += " with decimal commas" * (layout.dialect.decimal == ",")
         return self._open_table(kind, header.columns, rows, header.fs, packets=self.layout is None)
 
-    def _parse(self, layout: Layout, lines: list[str], body: Iterator[str]) -> tuple[Header, Iterator[Array]]:
+    def _parse(
+        self, layout: Layout, lines: list[str], body: Iterator[str]
+    ) -> tuple[Preamble, Iterator[Array]]:
         above, separator = lines[: layout.first], layout.dialect.separator
         if layout.shape == "columns":
             return self._parse_columns(layout, lines, body)
@@ -96,7 +96,7 @@ class TextFile(TableSource):
 
     def _parse_columns(
         self, layout: Layout, lines: list[str], body: Iterator[str]
-    ) -> tuple[Header, Iterator[Array]]:
+    ) -> tuple[Preamble, Iterator[Array]]:
         above, dialect = lines[: layout.first], layout.dialect
         if leading := min(layout.numeric):  # Tektronix writes its settings beside the first rows
             beside = [dialect.cells(line)[:leading] for line in lines[layout.first :][:_SIDE_LINES]]
@@ -113,7 +113,7 @@ class TextFile(TableSource):
                 used.append(i)
                 column.role = "" if i >= layout.width else column.role
         titled = any(column.label for column in header.columns)
-        table = parse.Table(layout, used, len(header.columns), titled, self._faults)
+        table = parse.TableParser(layout, used, len(header.columns), titled, self._faults)
         header.columns = [*(header.columns[i] for i in used), Column(role="lead_off")]
         return header, table.rows(body)
 

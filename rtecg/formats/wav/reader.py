@@ -35,7 +35,7 @@ class SoundFile(FileSource):
             raise InputError("it holds no samples; record or export it again")
         self.length = sound.frames if sound.frames < 1 << 62 else None  # a FLAC stream need not say
         with self.path.open("rb") as file:
-            notes = _Notes(file, sound.samplerate)
+            notes = _WavNotes(file, sound.samplerate)
         self._marks, self._ours = notes.marks, notes.about is not None
         if notes.cut_short:
             self._warn(f"it is cut short: reading the {sound.frames} samples that are there")
@@ -97,7 +97,7 @@ def read_sound(sound: Any, start: int, rows: int, dtype: str) -> Array:
     return np.concatenate(parts)
 
 
-class _Notes:
+class _WavNotes:
     """What libsndfile does not tell: markers, our own description, and whether samples are missing."""
 
     def __init__(self, file: IO[bytes], fs: float) -> None:

@@ -6,11 +6,10 @@ import struct
 import numpy as np
 
 from rtecg.core.errors import InputError, warn
-from rtecg.core.stream import Samples, StreamInfo
+from rtecg.core.stream import LARGEST, Samples, StreamInfo
 from rtecg.core.version import __version__
 from rtecg.engine.sink import SinkContext
 from rtecg.formats.recorder import Part, Recorder, Writer
-from rtecg.pipeline.kernel import LARGEST
 
 _FLOAT = 3
 _MOST_BYTES = (1 << 31) - (1 << 24)  # many programs take the 32-bit sizes for signed

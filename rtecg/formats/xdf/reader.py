@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtecg.core.errors import InputError
-from rtecg.core.events import Contact, Event, Gap, Marker, from_dict, stamp
+from rtecg.core.events import BUILT_IN, Contact, Event, Gap, Marker, from_dict, stamp
 from rtecg.core.options import option
 from rtecg.core.stream import Array, StreamInfo
 from rtecg.core.units import POWERS_OF_TEN
@@ -20,12 +20,13 @@ from rtecg.engine.source import Chunk
 from rtecg.formats.names import is_ecg
 from rtecg.formats.reader import SAME_RATE, FileSource, Signal, check_width, number, open_bytes
 from rtecg.formats.schedule import scheduled
-from rtecg.formats.timeline import Timeline, consecutive, first_rows
+from rtecg.formats.timeline import StampedRows, consecutive, first_rows
 from rtecg.formats.xdf.container import CLOCK_OFFSET, SAMPLES, STREAM_HEADER, Container, Stream
 
 _FORMAT = 1  # the newest version of our own recordings
 # What the source and the engine reported. The stages find the rest again.
-_REPORTED = re.compile(r'"kind": "(marker|contact|gap)"|"name": "(no_data|wrong_clock)"')
+_WATCHDOG = re.compile('"name": "(no_data|wrong_clock)"')
+_FOUND_AGAIN = re.compile('"kind": "({})"'.format("|".join(BUILT_IN.keys() - {"marker", "contact", "gap"})))
 
 
 def _role(stream: Stream) -> str | None:
@@ -83,7 +84,7 @@ class XdfFile(FileSource):
                     if _marks(stream):
                         everything = not _role(stream)
                         self._texts[key] += (
-                            pair for pair in stream.texts(content) if everything or _REPORTED.search(pair[1])
+                            pair for pair in stream.texts(content) if everything or _is_reported(pair[1])
                         )
             except (LookupError, struct.error):
                 self._container.damaged = True
@@ -134,9 +135,9 @@ class XdfFile(FileSource):
         if values:
             yield np.concatenate(parts)
 
-    def _fit(self) -> Timeline:
+    def _fit(self) -> StampedRows:
         head, self._blocks = first_rows(self._blocks)
-        return Timeline(head[:, 0])
+        return StampedRows(head[:, 0])
 
     def _chunks(self) -> Iterator[Chunk]:
         return scheduled(self._marked_chunks(), self._reported())
@@ -194,6 +195,11 @@ class XdfFile(FileSource):
                     if event.length <= 0:
                         continue
                 yield replace(event, index=index, t=index / self._fs, decided=decided)
+
+
+def _is_reported(text: str) -> bool:
+    """Is it an event of the source, the watchdog or a plug-in? The rest is found again in a replay."""
+    return bool(_WATCHDOG.search(text) or not _FOUND_AGAIN.search(text))
 
 
 def _signals(stream: Stream) -> list[Signal]:

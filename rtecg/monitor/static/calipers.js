@@ -22,7 +22,7 @@ export class Calipers {
     const near = this.ends?.findLastIndex((end) => distance(end) < GRIP_PX * devicePixelRatio) ?? -1;
     this.held = near < 0 ? 1 : near;
     if (near < 0) {
-      this.lane = this.scope.laneAt(x, y);
+      this.track = this.scope.trackAt(x, y);
       this.ends = [this.point(x, y), this.point(x, y)];
     }
     this.canvas.setPointerCapture(event.pointerId);
@@ -31,8 +31,8 @@ export class Calipers {
   /** For the keyboard: puts the ends on the last two beats in view, or else takes hold of the other end. */
   place() {
     if (this.ends) return void (this.held = 1 - this.held);
-    const { lanes, marks, origin, pixelsPerSecond, time } = this.scope;
-    const { signal, lead, centre } = (this.lane = lanes[0]);
+    const { tracks, marks, origin, pixelsPerSecond, time } = this.scope;
+    const { signal, lead, centre } = (this.track = tracks[0]);
     const seen = marks.filter(({ kind, t }) => kind === "beat" && t * pixelsPerSecond > origin && t < time);
     const times = seen.length > 1 ? seen.slice(-2).map(({ t }) => t) : [time - 2, time - 1];
     this.ends = times.map((t) => ({ t, value: signal.at(Math.round(t * signal.fs), lead) || centre }));
@@ -50,7 +50,7 @@ export class Calipers {
 
   point(x, y) {
     const [{ left, top, height, centre, gain }, { origin, pixelsPerSecond, sweep, mm }] = [
-      this.lane,
+      this.track,
       this.scope,
     ];
     const value = centre + (top + height / 2 - clamp(y, 0, this.canvas.height)) / (gain * mm);
@@ -58,21 +58,21 @@ export class Calipers {
   }
 
   pixel({ t, value }) {
-    const [{ left, top, height, centre, gain }, { origin, pixelsPerSecond, mm }] = [this.lane, this.scope];
+    const [{ left, top, height, centre, gain }, { origin, pixelsPerSecond, mm }] = [this.track, this.scope];
     return [left + t * pixelsPerSecond - origin, top + height / 2 - (value - centre) * gain * mm];
   }
 
   get reading() {
     if (!this.ends) return "";
     const [a, b] = this.ends;
-    const [seconds, size, unit] = [Math.abs(b.t - a.t), Math.abs(b.value - a.value), this.lane.unit];
+    const [seconds, size, unit] = [Math.abs(b.t - a.t), Math.abs(b.value - a.value), this.track.unit];
     const rate = seconds >= 0.15 ? ` (${(60 / seconds).toFixed(0)} bpm)` : "";
-    const height = unit === "mV" ? size.toFixed(this.lane.gain > 40 ? 4 : 2) : brief(size);
+    const height = unit === "mV" ? size.toFixed(this.track.gain > 40 ? 4 : 2) : brief(size);
     return `${(1000 * seconds).toFixed(0)} ms${rate} · ${height} ${unit}`;
   }
 
   draw() {
-    if (!this.scope.lanes.includes(this.lane)) this.ends = null;
+    if (!this.scope.tracks.includes(this.track)) this.ends = null;
     const points = this.ends?.map((end) => this.pixel(end));
     const picture = JSON.stringify([points, this.held]);
     if (!fitCanvas(this.canvas) && picture === this.picture) return;
@@ -81,7 +81,7 @@ export class Calipers {
     context.clearRect(0, 0, this.canvas.width, this.canvas.height);
     if (!points) return;
 
-    const { top, height } = this.lane;
+    const { top, height } = this.track;
     const [left, right] = points.map(([x]) => x).sort((a, b) => a - b);
     context.fillStyle = context.strokeStyle = colour("marker");
     context.lineWidth = 1.5 * px;

@@ -2,7 +2,7 @@
 
 import { drawAverage, drawTrend } from "./charts.js";
 import { byId, setText } from "./dom.js";
-import { rawLead } from "./lanes.js";
+import { rawLead } from "./tracks.js";
 import { now } from "./link.js";
 import { settings } from "./settings.js";
 import { Spectra } from "./spectra.js";
@@ -18,8 +18,8 @@ export class Panels {
   draw(bed, lead, time) {
     if (now() < this.due) return;
     this.due = now() + TURN_S;
-    const lane = (signal, column) => ({ signal, lead: column, unit: signal.units[column] });
-    const [clean, raw] = [lane(bed.clean, lead), lane(bed.raw, rawLead(bed.clean, bed.raw, lead))];
+    const track = (signal, column) => ({ signal, lead: column, unit: signal.units[column] });
+    const [clean, raw] = [track(bed.clean, lead), track(bed.raw, rawLead(bed.clean, bed.raw, lead))];
     const label = bed.clean.labels[lead];
     const turns = [
       () => {

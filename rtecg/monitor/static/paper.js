@@ -1,10 +1,10 @@
-// What lies under the trace: the grid, and each lane's name, gain and calibration mark.
+// What lies under the trace: the grid, and each track's name, gain and calibration mark.
 
 import { colour, font } from "./dom.js";
-import { FOOT_PX, isStandard } from "./lanes.js";
+import { FOOT_PX, isStandard } from "./tracks.js";
 import { brief, roundDown } from "./numbers.js";
 
-export function drawPaper(canvas, lanes, mm, { speed, tile }) {
+export function drawPaper(canvas, tracks, mm, { speed, tile }) {
   const context = canvas.getContext("2d", { alpha: false });
   const { width, height } = canvas;
   context.fillStyle = colour("black");
@@ -21,21 +21,21 @@ export function drawPaper(canvas, lanes, mm, { speed, tile }) {
     for (let x = 0; x < width; x += pitch * mm) context.fillRect(x, 0, hairline, height);
     for (let y = 0; y < height; y += pitch * mm) context.fillRect(0, y, width, hairline);
   }
-  const scales = lanes.map((lane) => {
-    const mark = drawMark(context, lane, mm);
-    return tile ? mark : `${brief(lane.gain)} mm/${lane.unit}    ${mark}`;
+  const scales = tracks.map((track) => {
+    const mark = drawMark(context, track, mm);
+    return tile ? mark : `${brief(track.gain)} mm/${track.unit}    ${mark}`;
   });
 
-  // The foot gives the scale of the first lane, and a lane that differs gives its own.
+  // The foot gives the scale of the first track, and a track that differs gives its own.
   const px = devicePixelRatio;
-  const foot = tile ? `${lanes[0].label}    ${scales[0]}` : `${speed} mm/s    ${scales[0]}`;
+  const foot = tile ? `${tracks[0].label}    ${scales[0]}` : `${speed} mm/s    ${scales[0]}`;
   write(context, foot, 8 * px, height - 0.3 * FOOT_PX * px, font((tile ? 11 : 13) * px), "dim");
   if (tile) return;
-  lanes.forEach((lane, i) => {
-    const large = lane.height > 150 * px;
-    const name = `${large && isStandard(lane.label) ? "Lead " : ""}${lane.label}${lane.raw ? " raw" : ""}`;
-    const [x, y] = [lane.left - lane.gutter + 8 * px, lane.top + (large ? 30 : 16) * px];
-    const after = write(context, name, x, y, font((large ? 20 : 14) * px, 700), lane.raw ? "raw" : "clean");
+  tracks.forEach((track, i) => {
+    const large = track.height > 150 * px;
+    const name = `${large && isStandard(track.label) ? "Lead " : ""}${track.label}${track.raw ? " raw" : ""}`;
+    const [x, y] = [track.left - track.gutter + 8 * px, track.top + (large ? 30 : 16) * px];
+    const after = write(context, name, x, y, font((large ? 20 : 14) * px, 700), track.raw ? "raw" : "clean");
     if (scales[i] !== scales[0]) write(context, scales[i], after + 12 * px, y, font(11 * px), "dim");
   });
 }

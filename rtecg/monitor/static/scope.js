@@ -1,7 +1,7 @@
 // The sweeping trace. A frame paints only the pixel columns that are new.
 
 import { colour, element, fitCanvas, font } from "./dom.js";
-import { arrange, makeLanes, scale } from "./lanes.js";
+import { arrange, makeTracks, scale } from "./tracks.js";
 import { modulo } from "./numbers.js";
 import { drawPaper } from "./paper.js";
 import { tracePath } from "./trace.js";
@@ -17,7 +17,7 @@ export class Scope {
     [this.paper, this.ink] = [element("canvas"), element("canvas")];
     root.append(this.paper, this.ink);
     this.context = this.ink.getContext("2d");
-    this.lanes = [];
+    this.tracks = [];
   }
 
   /**
@@ -28,26 +28,26 @@ export class Scope {
     const resized = fitCanvas(this.ink) | fitCanvas(this.paper);
     const layout = [leads.join(), Boolean(raw), clean.labels, clean.units].join("|");
     const fresh = layout !== this.layout || (clean !== this.clean && !frozen && !this.frozen);
-    if (fresh) this.lanes = makeLanes(clean, raw, leads);
-    for (const lane of this.lanes) lane.signal = lane.raw ? raw : clean;
+    if (fresh) this.tracks = makeTracks(clean, raw, leads);
+    for (const track of this.tracks) track.signal = track.raw ? raw : clean;
     if (fresh || resized)
-      Object.assign(this, arrange(this.lanes, this.ink.width, this.ink.height, this.tile));
+      Object.assign(this, arrange(this.tracks, this.ink.width, this.ink.height, this.tile));
 
     let restyled = fresh || resized || speed !== this.speed || gain !== this.gain;
     const revision = clean.revision + (raw?.revision ?? 0);
     const stale = clean !== this.clean || revision !== this.revision || (frozen && time !== this.time);
     if (restyled || (!frozen && (stale || Math.abs(time - this.scaled) > (time < 3 ? 0.2 : RESCALE_S)))) {
-      restyled = scale(this.lanes, time, this.mm, gain, hold) || restyled;
+      restyled = scale(this.tracks, time, this.mm, gain, hold) || restyled;
       this.scaled = time;
     }
-    if (restyled) drawPaper(this.paper, this.lanes, this.mm, { speed, tile: this.tile });
+    if (restyled) drawPaper(this.paper, this.tracks, this.mm, { speed, tile: this.tile });
 
     const before = { time: this.time, marks: this.marks };
     Object.assign(this, { layout, clean, revision, marks, time, speed, gain, frozen });
     this.pixelsPerSecond = speed * this.mm;
     const head = Math.floor(time * this.pixelsPerSecond);
     const gap = frozen ? 0 : ERASE_MM * this.mm;
-    this.origin = frozen ? head - this.sweep : 0; // the column at a lane's left edge, modulo the sweep
+    this.origin = frozen ? head - this.sweep : 0; // the column at a track's left edge, modulo the sweep
     let from = Math.max(head - this.sweep + gap, 0);
     if (!restyled && !stale && time >= before.time) {
       if (time === before.time && marks === before.marks) return;
@@ -60,50 +60,50 @@ export class Scope {
     this.paint(head, head + gap, false);
   }
 
-  /** Clears the columns `from` to `to` in every lane, and if `inked` draws them. */
+  /** Clears the columns `from` to `to` in every track, and if `inked` draws them. */
   paint(from, to, inked) {
     const context = this.context;
     while (from < to) {
       const x = modulo(from - this.origin, this.sweep);
       const width = Math.min(to - from, this.sweep - x);
-      for (const lane of this.lanes) {
-        context.clearRect(lane.left + x, lane.top, width, lane.height);
+      for (const track of this.tracks) {
+        context.clearRect(track.left + x, track.top, width, track.height);
         if (!inked) continue;
         context.save();
         context.beginPath();
-        context.rect(lane.left + x, lane.top, width, lane.height);
+        context.rect(track.left + x, track.top, width, track.height);
         context.clip();
-        this.drawLane(lane, from, from + width, lane.left + x - from);
-        if (lane.top === 0) this.drawMarks(lane, from, from + width, lane.left + x - from);
+        this.drawTrack(track, from, from + width, track.left + x - from);
+        if (track.top === 0) this.drawMarks(track, from, from + width, track.left + x - from);
         context.restore();
       }
       from += width;
     }
   }
 
-  drawLane(lane, from, to, shift) {
+  drawTrack(track, from, to, shift) {
     const context = this.context;
-    const [middle, perUnit] = [lane.top + lane.height / 2, lane.gain * this.mm];
-    const y = (value) => middle - Math.max(Math.min((value - lane.centre) * perUnit, FAR), -FAR);
+    const [middle, perUnit] = [track.top + track.height / 2, track.gain * this.mm];
+    const y = (value) => middle - Math.max(Math.min((value - track.centre) * perUnit, FAR), -FAR);
     const pen = {
       moveTo: (column, value) => context.moveTo(column + shift, y(value)),
       lineTo: (column, value) => context.lineTo(column + shift, y(value)),
     };
-    const width = devicePixelRatio * (lane.raw ? 1 : this.mm > 5 * devicePixelRatio ? 2.2 : 1.5);
+    const width = devicePixelRatio * (track.raw ? 1 : this.mm > 5 * devicePixelRatio ? 2.2 : 1.5);
     const margin = Math.ceil(width) + 1; // so that the pieces of successive frames join without a seam
     context.beginPath();
-    const gaps = tracePath(pen, lane.signal, lane.lead, from - margin, to + margin, this.pixelsPerSecond);
+    const gaps = tracePath(pen, track.signal, track.lead, from - margin, to + margin, this.pixelsPerSecond);
     context.lineWidth = width;
     context.lineJoin = context.lineCap = "round";
-    context.strokeStyle = colour(lane.raw ? "raw" : this.frozen ? "frozen" : "clean");
+    context.strokeStyle = colour(track.raw ? "raw" : this.frozen ? "frozen" : "clean");
     context.stroke();
     for (const [start, end] of gaps) {
       context.fillStyle = this.hatching ??= hatching(context);
-      context.fillRect(start + shift, lane.top, Math.max(end - start, 2 * devicePixelRatio), lane.height);
+      context.fillRect(start + shift, track.top, Math.max(end - start, 2 * devicePixelRatio), track.height);
     }
   }
 
-  drawMarks(lane, from, to, shift) {
+  drawMarks(track, from, to, shift) {
     const [context, px] = [this.context, devicePixelRatio];
     for (const { kind, t, text } of this.marks) {
       const [column, reach] = [t * this.pixelsPerSecond, MARK_PX[kind] * px];
@@ -121,18 +121,18 @@ export class Scope {
         context.fill();
       } else {
         context.fillStyle = colour("marker");
-        context.fillRect(Math.round(x), 0, px, lane.height);
+        context.fillRect(Math.round(x), 0, px, track.height);
         context.font = font(13 * px, 600);
         const brief = text.length > 30 ? `${text.slice(0, 29)}…` : text;
-        context.fillText(brief, x + 5 * px, lane.height - 8 * px, reach - 10 * px);
+        context.fillText(brief, x + 5 * px, track.height - 8 * px, reach - 10 * px);
       }
     }
   }
 
-  /** The lane at a point of the canvas, or the nearest one to its left. */
-  laneAt(x, y) {
-    const row = this.lanes.filter((lane) => y >= lane.top && y <= lane.top + lane.height);
-    return row.findLast((lane) => x >= lane.left - lane.gutter) ?? this.lanes[0];
+  /** The track at a point of the canvas, or the nearest one to its left. */
+  trackAt(x, y) {
+    const row = this.tracks.filter((track) => y >= track.top && y <= track.top + track.height);
+    return row.findLast((track) => x >= track.left - track.gutter) ?? this.tracks[0];
   }
 }
 

@@ -59,9 +59,9 @@ export class Spectra {
   drawSpectrum(clean, raw, full) {
     const [plot, top] = [new Plot(this.spectrum), topHz(raw.signal, full)];
     const count = Math.round(clamp(plot.box[2], 10, (top * windowRows(raw.signal)) / raw.signal.fs));
-    const curves = [raw, clean].map((lane) => {
-      const power = welch(lane);
-      return power && levels(power, lane, top, count);
+    const curves = [raw, clean].map((track) => {
+      const power = welch(track);
+      return power && levels(power, track, top, count);
     });
     if (!curves[0]) return plot.empty("Waiting for unbroken signal");
     const peak = Math.max(...curves[0]);

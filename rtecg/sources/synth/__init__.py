@@ -101,7 +101,7 @@ class Synth(Source):
     def chunks(self) -> Iterator[Chunk]:
         fs, width = self._fs, self.channels
         rows = max(min(CHUNK_VALUES // width, math.ceil(20 * fs)), 1)
-        heart = waves.Heart(self.beats(), self.shape, width, self.width, self.twave)
+        heart = waves.DrawnHeart(self.beats(), self.shape, width, self.width, self.twave)
         noise = Noise(fs, width, self.seed)
         size = self.amplitude if self.amplitude is not None else 3.0 if self.shape == "box" else 1.0
         for start in count(0, rows):

@@ -49,7 +49,7 @@ def lead_labels(count: int) -> list[str]:
     return [names[c % 12] + (f"_{c // 12 + 1}" if c >= 12 else "") for c in range(count)]
 
 
-class Heart:
+class DrawnHeart:
     """Draws beats on consecutive stretches of time."""
 
     def __init__(

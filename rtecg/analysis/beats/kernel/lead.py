@@ -5,15 +5,13 @@ A doubtful one waits for what follows it, or for the next clear beat, and then g
 """
 
 import math
-from typing import Any
 
-from rtecg.analysis.beats.kernel.features import FIRST_TAP, TINY, M, describe, largest, vertex, wavelet
+from rtecg.analysis.beats.kernel.describe import FIRST_TAP, TINY, M, describe, largest, vertex, wavelet
 from rtecg.analysis.beats.kernel.network import log_odds
 from rtecg.analysis.beats.kernel.state import (
     ACCEPTED,
     BLOCK,
     BLOCKS,
-    FEATURES,
     FIRST_LOOK,
     PENDING,
     QUEUE,
@@ -22,27 +20,40 @@ from rtecg.analysis.beats.kernel.state import (
     TAPS,
     TEMPLATES,
     Detector,
+    Lead,
 )
-from rtecg.analysis.front.kernel import MUTED, SHORT_GAP
+from rtecg.analysis.front.kernel import MUTED, SHORT_GAP, ticks
+from rtecg.filters.iir.kernel import flushed
 from rtecg.kernels.jit import inline, subroutine
+from rtecg.kernels.record import as_vector
 
 Q = QUEUE - 1
 SURE, HOPELESS = 3.5, -4.0  # log-odds beyond which the first look is final
-_APART = 6  # a candidate is the strongest tick within this many on each side
-_REFRACTORY = 9  # the networks know the real limit; this one allows 830 bpm, so that no rate is halved
+_NO_BEAT = -20.0
+_APART = ticks(0.048)  # a candidate is the strongest tick within this on each side
+_REFRACTORY = ticks(0.072)  # the networks know the real limit; this allows 830 bpm, so that no rate is halved
 _FAINT = 0.06  # of the smaller beats: weaker peaks are not even looked at
-_SAME_SHAPE = 0.7
-_SILENCE, _PROOF = 270, 300  # ticks: without a beat; and of beats, before their size is believed
+_SAME_SHAPE = 0.7  # a correlation
+_SILENCE = ticks(2.16)  # without a beat for this long, doubt the sizes in time to avert a false asystole
+_PROOF = ticks(2.4)  # beats that span less than this may have been one artefact
 _PLAIN_MV = 2.5  # the most that a remembered beat counts as, after a silence
 # A wave of under 0.28 mV that is slower than 5.2 mV/s is no beat. That leaves out test pulses of 0.15 mV.
 _SMALL_MV, _SLOW_MV_PER_TICK = 0.28, 0.0415
 _SMOOTH = 0.27  # nor is one that small which climbs less than this share of its size in a tick
 _P_SHARE = 0.32  # of the usual beat, where the gain is unknown...
 _SHRUNK = 0.98  # ...unless the wave matches that beat this well
+_LEAK, _STOP_BUMP = 0.02, 2.5  # of the hum: what passes the low-pass, and the bump that it leaves as it stops
+_HUM_MEMORY = 0.95  # per block
+_SECOND = ticks(1.0)
+_LEARNING_BEATS = 8  # until then, what is remembered yields quickly to smaller beats
+_SETTLED_RISE, _SETTLED_FALL, _FIRST_FALL = 1.04, 0.96, 0.3  # the most that `settled` changes with one beat
+_OUTLIER = 2.5  # a beat counts as at most this many times the usual, so that an artefact cannot blind it
+_FADE, _LONGEST_FADE = ticks(10.0), ticks(4.0)  # of `tallest`: its time constant, and the most for one beat
+_TEMPLATE_MEMORY = 0.96  # per beat
 
 
 @inline
-def advance(s: Any, now: int, value: float, rough: float, gap: float) -> bool:
+def advance(s: Lead, now: int, value: float, rough: float, gap: float) -> bool:
     """Take a tick. Is there a candidate to look at, FIRST_LOOK ticks ago?"""
     s.wave[now & M], s.rough[now & M] = value, rough
     strength = s.strength[(now - 5) & M] = abs(wavelet(s.wave, now - 5))
@@ -50,6 +61,7 @@ def advance(s: Any, now: int, value: float, rough: float, gap: float) -> bool:
     if (now - 5) % BLOCK == BLOCK - 1:
         block = (now - 5) // BLOCK & (BLOCKS - 1)
         s.block_peak[block], s.block_root[block], s.peak = s.peak, math.sqrt(s.peak), 0.0
+        s.hum = max(flushed(_HUM_MEMORY * s.hum), abs(rough))
     s.muted = gap == MUTED
     if gap:
         s.gap_at = now
@@ -59,7 +71,7 @@ def advance(s: Any, now: int, value: float, rough: float, gap: float) -> bool:
     here = s.strength[at & M]
     # The gate sinks while no beat comes, so a signal that has shrunk is still seen.
     return (
-        here * (125 + max(at - s.last_at - 125, 0)) > 125 * _FAINT * s.low_level
+        here * max(at - s.last_at, _SECOND) > _SECOND * _FAINT * s.low_level
         and here > s.strength[(at - 1) & M]
         and here >= s.strength[(at + 1) & M]
         and _stands_out(s, at)
@@ -67,27 +79,32 @@ def advance(s: Any, now: int, value: float, rough: float, gap: float) -> bool:
 
 
 @subroutine
-def _stands_out(s: Any, at: int) -> bool:
+def _stands_out(s: Lead, at: int) -> bool:
     here = s.strength[at & M]
     for i in range(2, _APART + 1):
         if s.strength[(at - i) & M] >= here or s.strength[(at + i) & M] > here:
             return False
-    if s.muted or at - s.last_at < _REFRACTORY or here < s.least + 1e-9 * abs(s.wave[at & M]):
+    rounding = 1e-9 * abs(s.wave[at & M]) + 1e-5 * s.hum  # the second is what `mains` leaves of a pure sine
+    if s.muted or at - s.last_at < _REFRACTORY or here < s.least + rounding:
         return False
-    # A little of the hum leaks through the low-pass, and much more where the hum begins or ends.
-    before = min(largest(s.rough, at - 12, at - 10), largest(s.rough, at - 9, at - 7))
-    after = min(largest(s.rough, at + 7, at + 9), largest(s.rough, at + 10, at + 12))
-    if here <= 0.02 * after + abs(after - before):
-        return False
-    # Hum that stops leaves a bump larger than itself. Unlike a pacing spike, it is in each of three spans.
-    steady = largest(s.rough, at - 16, at - 7)
-    if here < 2.5 * steady:
-        steady = min(steady, largest(s.rough, at - 26, at - 17), largest(s.rough, at - 36, at - 27))
-    return here > 2.5 * steady or here > 2.5 * (steady - 3 * largest(s.rough, at + 7, at + 12))
+    return here > _hum_bump(s, at)
 
 
 @inline
-def _too_small(s: Any, speed: float) -> bool:
+def _hum_bump(s: Lead, at: int) -> float:
+    """The largest peak that hum alone could make here: a little leaks through, and much more at its edge.
+
+    Unlike a pacing spike, hum is there in every span, so the quietest span on each side is its size.
+    """
+    before = min(largest(s.rough, at - 12, at - 10), largest(s.rough, at - 9, at - 7))
+    after = min(largest(s.rough, at + 7, at + 9), largest(s.rough, at + 10, at + 12))
+    earlier = min(largest(s.rough, at - 26, at - 17), largest(s.rough, at - 36, at - 27))
+    stopped = min(earlier, largest(s.rough, at - 16, at - 7)) - 3 * after
+    return _LEAK * after + max(abs(after - before), _STOP_BUMP * stopped)
+
+
+@inline
+def _too_small(s: Lead, speed: float) -> bool:
     """Fixed limits under the networks: a false beat on a P wave would hide asystole."""
     smooth = s.steepest < _SMOOTH * s.size
     if not s.millivolts:
@@ -97,7 +114,7 @@ def _too_small(s: Any, speed: float) -> bool:
 
 
 @inline
-def _doubt_sizes(s: Any) -> None:
+def _doubt_sizes(s: Lead) -> None:
     """After a silence: an artefact that was taken for a beat must not make real ones look like P waves."""
     if s.restarts < 2 and s.last_at - s.first_at < _PROOF:
         s.restarts, s.beats, s.rr, s.tallest, s.low_level = s.restarts + 1, 0, 0.0, 0.0, 0.0
@@ -108,7 +125,7 @@ def _doubt_sizes(s: Any) -> None:
 
 
 @subroutine
-def _believe(s: Any, believed: float) -> None:
+def _believe(s: Lead, believed: float) -> None:
     """Bring the remembered sizes down to at most this height."""
     shrink = min(believed / s.height, 1.0)
     s.height, s.level, s.tallest = shrink * s.height, shrink * s.level, min(s.tallest, believed)
@@ -116,17 +133,18 @@ def _believe(s: Any, believed: float) -> None:
 
 
 @subroutine
-def _look(d: Detector, s: Any, number: int, second: bool) -> float:
+def _look(d: Detector, s: Lead, number: int, second: bool) -> float:
     ballot = d.ballot[0]
-    describe(s, number, ballot.now, second, d.speed)
+    describe(d, s, number, second)
+    features = as_vector(d.features[0])
     if _too_small(s, d.speed):
-        return -20.0
-    logit = log_odds(d.second if second else d.first, s.features, s.hidden)
+        return _NO_BEAT
+    logit = log_odds(d.second if second else d.first, features, s.hidden)
     if ballot.traced < len(d.trace):
         row = d.trace[ballot.traced]
         row.at, row.last_at, row.look, row.logit = s.at[number & Q], s.last_at, 1 + second, logit
-        for i in range(FEATURES):
-            row.features[i] = s.features[i]
+        for i in range(len(features)):
+            row.features[i] = features[i]
         ballot.traced += 1
     return logit
 
@@ -150,7 +168,7 @@ def judge(d: Detector, lead: int, new: bool, ending: bool) -> None:
         if s.verdict[i] == PENDING:
             logit = s.logit[i]
             if s.muted or s.at[i] - s.last_at < _REFRACTORY:
-                logit = -20.0
+                logit = _NO_BEAT
             elif sure and number == s.candidates - 1:
                 if not fresh:  # the beats before it have changed
                     logit = s.logit[i] = _look(d, s, number, False)
@@ -183,15 +201,16 @@ def _accept(d: Detector, lead: int, at: int, logit: float) -> None:
     strength, rate = s.strength[at & M], max(1 / (s.beats + 1), 0.15)
     if s.beats == 0:
         s.level, s.low_level, s.height, s.settled, s.first_at = strength, strength, s.size, s.size, at
-    s.settled = min(max(s.size, (0.96 if s.beats > 8 else 0.3) * s.settled), 1.04 * s.settled)
-    s.level += rate * (min(strength, 2.5 * s.level) - s.level)  # an artefact must not blind it
-    s.height += rate * (min(s.size, 2.5 * s.height) - s.height)
+    fall = _SETTLED_FALL if s.beats > _LEARNING_BEATS else _FIRST_FALL
+    s.settled = min(max(s.size, fall * s.settled), _SETTLED_RISE * s.settled)
+    s.level += rate * (min(strength, _OUTLIER * s.level) - s.level)
+    s.height += rate * (min(s.size, _OUTLIER * s.height) - s.height)
     s.low_level += (0.5 if strength < s.low_level else 0.05) * (
-        min(strength, 2.5 * s.low_level) - s.low_level
+        min(strength, _OUTLIER * s.low_level) - s.low_level
     )
-    faded = s.tallest / (1 + min(at - s.last_at, 500) / 1250)
+    faded = s.tallest / (1 + min(at - s.last_at, _LONGEST_FADE) / _FADE)
     s.tallest = max(faded, min(s.size, 4 * max(faded, s.height)))
-    if s.beats < 8:
+    if s.beats < _LEARNING_BEATS:
         _believe(s, 4 * s.settled)
     s.likeness += rate * (s.best_match - s.likeness)
     s.trust += max(rate, 0.25) * (min(logit / 6, 1.0) - s.trust)
@@ -206,7 +225,7 @@ def _accept(d: Detector, lead: int, at: int, logit: float) -> None:
 
 
 @subroutine
-def _learn_shape(s: Any) -> int:
+def _learn_shape(s: Lead) -> int:
     """Blend the beat into its template, or start one in place of the least used. Returns which."""
     k, lag = s.best, s.best_lag
     if s.best_match < max(_SAME_SHAPE, s.likeness - 0.15):
@@ -218,7 +237,7 @@ def _learn_shape(s: Any) -> int:
     share, energy = max(1 / (s.template_weight[k] + 1), 0.1), 1e-12
     old, new = (1 - share) * s.template_norm[k], share * s.steepest
     if old:
-        new = min(new, 2.5 * share * s.template_norm[k] / s.window_norm[lag])
+        new = min(new, _OUTLIER * share * s.template_norm[k] / s.window_norm[lag])
     for i in range(TAPS):
         s.template[k, i] = (old * s.template[k, i] + new * s.slopes[FIRST_TAP + lag + i]) / (old + new)
         energy += s.template[k, i] ** 2
@@ -226,13 +245,15 @@ def _learn_shape(s: Any) -> int:
         s.template[k, i] /= math.sqrt(energy)
     s.template_norm[k] = (old + new) * math.sqrt(energy)
     for other in range(TEMPLATES):
-        s.template_weight[other] = 0.96 * s.template_weight[other] if s.template_weight[other] > 1e-3 else 0.0
+        s.template_weight[other] = (
+            _TEMPLATE_MEMORY * s.template_weight[other] if s.template_weight[other] > 1e-3 else 0.0
+        )
     s.template_weight[k] += 1
     return k
 
 
 @subroutine
-def _mark(s: Any, at: int, template: int) -> tuple[float, float]:
+def _mark(s: Lead, at: int, template: int) -> tuple[float, float]:
     """The position and height of the R peak: the larger deflection, or the earlier of two that are alike.
 
     Beats of one shape stay on one side until the other is clearly larger, so that the mark does not hop.

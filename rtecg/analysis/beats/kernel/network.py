@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtecg.analysis.beats.kernel.state import Network
-from rtecg.core.stream import Array
+from rtecg.kernels import Array
 from rtecg.kernels.jit import subroutine
 
 

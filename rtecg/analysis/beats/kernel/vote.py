@@ -1,19 +1,21 @@
 """Joining the leads' beats into one series, and the detector's loop."""
 
-from typing import Any
+import numpy as np
 
-from rtecg.analysis.beats.kernel.features import noise_floor
+from rtecg.analysis.beats.kernel.describe import noise_floor
 from rtecg.analysis.beats.kernel.lead import advance, judge
-from rtecg.analysis.beats.kernel.state import BLOCK, SECOND_LOOK, Detector
+from rtecg.analysis.beats.kernel.state import BLOCK, SECOND_LOOK, Detector, Lead
+from rtecg.analysis.front.kernel import ticks
 from rtecg.kernels.jit import kernel, subroutine
 
-_TOGETHER = 13  # ticks between two leads' marks on one beat...
-_TOGETHER_WIDE = 25  # ...or on one wide beat, if the later lead did not mark the earlier
-_PATIENCE = 4  # ticks that a vote waits for the other leads
+_TOGETHER = ticks(0.104)  # between two leads' marks on one beat...
+_TOGETHER_WIDE = ticks(0.2)  # ...or on one wide beat, if the later lead did not mark the earlier
+_PATIENCE = ticks(0.032)  # a vote waits this long for the other leads
+_LOST = ticks(1.0)  # with no beat for this long, and for 1.7 intervals, a lead has lost the heart
 
 
 @subroutine
-def _weight(s: Any, now: int) -> float:
+def _weight(s: Lead, now: int) -> float:
     """How much a lead's word counts now, from 0 to 1."""
     if s.muted or s.beats == 0:
         return 0.0
@@ -37,7 +39,7 @@ def _carries(d: Detector, seed: int, ending: bool) -> bool:
             if now - d.votes[seed].posted < _PATIENCE and not ending:
                 return False
             # A lead that has a gap here, or has lost the beat already, has nothing to say.
-            if s.gap_at < d.votes[seed].at - 10 and d.votes[seed].at - s.last_at < max(1.7 * s.rr, 125.0):
+            if s.gap_at < d.votes[seed].at - 10 and d.votes[seed].at - s.last_at < max(1.7 * s.rr, _LOST):
                 against = max(against, _weight(s, now))
     return most + 0.5 * (total - most) > against
 
@@ -92,16 +94,16 @@ def _report(d: Detector, near: float, known_at: int) -> None:
 @kernel
 def detect(d: Detector, count: int, ending: bool) -> int:
     """Work through `count` new ticks. If the recording is `ending`, decide all that is open."""
-    ballot, ticks = d.ballot[0], d.ticks
+    ballot, t = d.ballot[0], d.ticks
     ballot.found = 0
-    for k in range(count):
-        last = ending and k == count - 1
+    for left in range(count - 1, -1, -1):
+        last, k = ending and left == 0, np.uintp(ballot.now & (len(t.known_at) - 1))
         for lead in range(len(d.leads)):
             s = d.leads[lead]
-            new = advance(s, ballot.now, ticks.smooth[lead, k], ticks.rough[lead, k], ticks.gap[lead, k])
+            new = advance(s, ballot.now, t.smooth[lead, k], t.rough[lead, k], t.gap[lead, k])
             if new or s.undecided < s.candidates:
                 judge(d, lead, new, last)
         if ballot.votes:
-            _count(d, ticks.known_at[k], last)
+            _count(d, t.known_at[k], last)
         ballot.now += 1
     return ballot.found

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtecg.analysis.beats.kernel.features import largest, wavelet
+from rtecg.analysis.beats.kernel.describe import largest, wavelet
 from rtecg.analysis.beats.kernel.state import RING
 from rtecg.analysis.front.kernel import Ticks
 from rtecg.analysis.quality.kernel.rails import CHANGE
-from rtecg.core.stream import Array
 from rtecg.filters.iir.kernel import flushed
+from rtecg.kernels import Array
 from rtecg.kernels.jit import kernel, record, subroutine
 
-UNKNOWN, GOOD, NOISY, FLAT, MISSING = 0, 1, 2, 3, 4
+UNKNOWN, GOOD, NOISY, FLAT, MISSING, TINY = range(6)  # TINY: flat, but as an ECG in volts would be
 
 _BLOCK = 32  # ticks between two verdicts
 _FIRST_BLOCKS, _BLOCKS = 8, 13  # the peak is taken over 3.3 s, so that it holds a beat at 20 bpm
@@ -26,11 +26,12 @@ _NO_SINE = 0.2  # with this much quiet, it is also good if it repeats itself...
 _UNLIKE_FROM, _UNLIKE_UP_TO = 0.2, 0.5  # ...to within this share of its energy
 _SHORTEST_BEAT = 40
 _FLAT_MV = 0.15
+_TINY_MV, _TINY_BLOCKS = (0.0001, 0.005), 12
 _MISSING_TICKS = 40
 _EDGE = 20  # hum that starts, or resumes after a gap, makes a peak for this long
-_LURCH_MV = 2.0  # after the baseline lurches this far, an amplifier may take seconds to show beats again
+_JUMP_MV = 2.0  # after the baseline jumps this far, an amplifier may take seconds to show beats again
 
-LANE = record(
+LEAD = record(
     millivolts=float,  # the size of the unit, or 0
     resolution=float,  # less than this is nothing at all
     wave=(float, RING),
@@ -45,36 +46,37 @@ LANE = record(
     usual_swing=float,
     unplugged=bool,
     usual=float,  # the peak when the lead was last good
+    tiny=int,  # verdicts in a row on which it had tiny peaks
     now=int,
     state=int,
 )
 
 
-class Noise(NamedTuple):
+class NoiseState(NamedTuple):
     ticks: Ticks
-    lanes: Array
+    leads: Array
     outbox: Array
 
 
-def noise_state(ticks: Ticks, millivolts: Array, resolution: Array) -> Noise:
-    lanes = np.zeros(len(millivolts), LANE)
-    lanes["millivolts"], lanes["resolution"] = np.nan_to_num(millivolts), resolution
-    return Noise(ticks, lanes, np.zeros(len(lanes) * (len(ticks.known_at) // 10 + 3), CHANGE))
+def noise_state(ticks: Ticks, millivolts: Array, resolution: Array) -> NoiseState:
+    leads = np.zeros(len(millivolts), LEAD)
+    leads["millivolts"], leads["resolution"] = np.nan_to_num(millivolts), resolution
+    return NoiseState(ticks, leads, np.zeros(len(leads) * (len(ticks.known_at) // 10 + 3), CHANGE))
 
 
 @subroutine
-def _lurched(s: Any, block: int) -> bool:
+def _baseline_jumped(s: Any, block: int) -> bool:
     """Has the baseline moved far in the last 4 s, and much more than it usually does?"""
     low = high = s.levels[0]
     for i in range(min(block + 1, 16)):
         low, high = min(low, s.levels[i]), max(high, s.levels[i])
-    far = _LURCH_MV / s.millivolts if s.millivolts else 3 * s.usual
+    far = _JUMP_MV / s.millivolts if s.millivolts else 3 * s.usual
     if block < 20 or not s.usual:  # what is usual is not known yet
         s.usual_swing = high - low
         return False
-    lurched = high - low > max(far, 2 * s.usual_swing)
+    jumped = high - low > max(far, 2 * s.usual_swing)
     s.usual_swing = flushed(min(max(high - low, 0.97 * s.usual_swing), 1.01 * s.usual_swing + 0.004 * far))
-    return lurched
+    return jumped
 
 
 @subroutine
@@ -109,16 +111,18 @@ def _verdict(s: Any, block: int) -> int:
     peak, count = largest(s.peaks, block - _BLOCKS + 1, block), 0
     for i in range(_RECENT):
         count += s.strength[i] < _QUIET * peak
-    lurched, rounding = _lurched(s, block), 1e-9 * s.largest
-    # No real lead is free of noise. One that goes dead after a lurch or a gap has been switched off.
-    s.unplugged = s.peaks[block & 15] <= rounding and (s.unplugged or lurched or s.state == MISSING)
+    jumped, rounding = _baseline_jumped(s, block), 1e-9 * s.largest
+    # No real lead is free of noise. One that goes dead after a jump or a gap has been switched off.
+    s.unplugged = s.peaks[block & 15] <= rounding and (s.unplugged or jumped or s.state == MISSING)
     if s.unplugged:
         return MISSING
-    if lurched:
+    if jumped:
         return NOISY
-    if peak <= s.resolution + rounding:
-        return FLAT
     quiet = count / _RECENT
+    if peak <= s.resolution + rounding:
+        tiny = quiet >= _GOOD_FROM and not s.usual and _TINY_MV[0] < peak * s.millivolts < _TINY_MV[1]
+        s.tiny = s.tiny + 1 if tiny else 0
+        return TINY if s.tiny == _TINY_BLOCKS else FLAT
     if quiet >= (_GOOD_DOWN_TO if s.state == GOOD else _GOOD_FROM) or (
         quiet >= _NO_SINE and _repeats(s, peak)
     ):
@@ -132,13 +136,13 @@ def _verdict(s: Any, block: int) -> int:
 
 
 @kernel
-def judge_noise(j: Noise, count: int) -> int:
+def judge_noise(j: NoiseState, count: int) -> int:
     """Works through `count` new ticks, and reports each lead's verdict when it changes."""
     changes, ticks = 0, j.ticks
-    for lead in range(len(j.lanes)):
-        s = j.lanes[lead]
-        for k in range(count):
-            now, state = s.now, s.state
+    for lead in range(len(j.leads)):
+        s = j.leads[lead]
+        for _ in range(count):
+            now, state, k = s.now, s.state, np.uintp(s.now & (len(ticks.known_at) - 1))
             s.wave[now & (RING - 1)] = ticks.smooth[lead, k]
             if ticks.gap[lead, k]:
                 s.gap_at = now

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtecg.core.stream import Array, Samples
-from rtecg.kernels import SPAN
+from rtecg.kernels import SPAN, Array, Samples
 from rtecg.kernels.jit import inline, kernel, record
 
 FREE, CLIPPED, STUCK = 0, 1, 2  # CLIPPED: the tops of waves are cut. STUCK: there are no waves to see.

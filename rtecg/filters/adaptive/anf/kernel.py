@@ -8,9 +8,9 @@ equations. Departures from them are marked "guard".
 import math
 from typing import Any, NamedTuple
 
-from rtecg.core.stream import Array, Samples
 from rtecg.filters.iir.kernel import flushed, section
 from rtecg.filters.steps.kernel import without_steps
+from rtecg.kernels import Array, Samples
 from rtecg.kernels.jit import inline, kernel, record
 
 LATTICE = record(

@@ -7,10 +7,11 @@ import numpy as np
 from rtecg.core.errors import InputError
 from rtecg.core.events import Mains
 from rtecg.core.options import option
-from rtecg.core.stage import Flow, KernelStage
+from rtecg.core.stage import Flow
 from rtecg.core.stream import StreamInfo
 from rtecg.filters.adaptive.anf.kernel import HARMONIC, LATTICE, REPORT, Anf, anf
 from rtecg.filters.iir import design as iir
+from rtecg.filters.stage import KernelFilter
 from rtecg.filters.steps.kernel import steps_state
 from rtecg.kernels import SPAN
 
@@ -18,7 +19,7 @@ _MEAN_WINDOW_S = 60.0
 _GAP_HOLD_S = 0.25
 
 
-class AdaptiveNotch(KernelStage):
+class AdaptiveNotch(KernelFilter):
     """Keshtkaran and Yang's hum canceller: a lattice notch finds the frequency, RLS fits each harmonic."""
 
     name = "anf"
@@ -30,7 +31,7 @@ class AdaptiveNotch(KernelStage):
     follow: float = option("seconds for the frequency to settle, once locked", 4.0, gt=0)
     width: float = option("the final width of the lattice notch in Hz", 0.01, gt=0)
 
-    def setup(self, info: StreamInfo) -> StreamInfo:
+    def prepare(self, info: StreamInfo) -> StreamInfo:
         fs = self._fs = info.fs
         iir.check_corner(self.hz, fs, "mains frequency")
         iir.check_corner(self.width, fs, "notch width")

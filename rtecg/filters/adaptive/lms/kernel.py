@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtecg.core.stream import Array, Samples
 from rtecg.filters.adaptive.reference.kernel import TILE, Reference, level, prepare
 from rtecg.filters.iir.kernel import flushed
-from rtecg.kernels.jit import Kernel, inline, kernel, record, subroutine
+from rtecg.kernels import Array, Samples
+from rtecg.kernels.jit import Kernel, inline, record, subroutine
 from rtecg.kernels.lanes import WIDTH, peek, poke, summed, where
 
 GUARD = record(
@@ -26,7 +26,7 @@ _SUSPECT, _CERTAIN = 10.0, 1e4
 _UNROLLED_TAPS = 32
 
 
-class Lms(NamedTuple):
+class LmsState(NamedTuple):
     mu: float
     eps: float  # of NLMS
     settled: bool
@@ -48,7 +48,7 @@ def _power(u: Array, sign: bool) -> float:
 
 
 @inline
-def _eight_taps(f: Lms, w: Array, k: int, before: int, start: int, step: float, sign: bool) -> Any:
+def _eight_taps(f: LmsState, w: Array, k: int, before: int, start: int, step: float, sign: bool) -> Any:
     """Make the update that was put off. Returns the terms of (old w).u and of v.u."""
     u, v, old = peek(f.reference.line, start + k), peek(f.reference.line, before + k), peek(w, k)
     v = v * peek(f.used, k)
@@ -59,7 +59,7 @@ def _eight_taps(f: Lms, w: Array, k: int, before: int, start: int, step: float, 
 
 
 @inline
-def _cancel(f: Lms, tile: Samples, c: int, width: int, sign: bool, normalised: bool) -> None:
+def _cancel(f: LmsState, tile: Samples, c: int, width: int, sign: bool, normalised: bool) -> None:
     """Each update, w += step v, is put off until the pass over the taps that fits the next sample.
 
     That fit is (old w).u + step v.u. Neither sum waits for the last error, so the processor works on
@@ -105,7 +105,7 @@ def kernel_for(padded_taps: int, sign: bool, normalised: bool) -> Kernel[Any]:
     """Fixing these at compile time saves a short filter a fifth of its time."""
     width = padded_taps if padded_taps <= _UNROLLED_TAPS else 0  # 0: as many as the state has
 
-    def lms(f: Lms, x: Samples) -> int:
+    def lms(f: LmsState, x: Samples) -> int:
         """Returns how many channels have ever run away."""
         for first in range(0, len(x), TILE):
             tile = x[first : first + TILE]
@@ -118,4 +118,4 @@ def kernel_for(padded_taps: int, sign: bool, normalised: bool) -> Kernel[Any]:
             runaways += guard.power > 0
         return runaways
 
-    return kernel(lms)
+    return Kernel(lms, fastmath=False, recipe=(kernel_for, (padded_taps, sign, normalised)))

@@ -7,7 +7,7 @@ import numpy as np
 from rtecg.core.errors import InputError, warn
 from rtecg.core.options import option
 from rtecg.core.stage import Flow
-from rtecg.core.stream import StreamInfo
+from rtecg.core.stream import Array, StreamInfo
 from rtecg.filters.adaptive.lms import kernel
 from rtecg.filters.adaptive.reference.stage import Canceller
 from rtecg.filters.iir.design import check_corner
@@ -19,13 +19,14 @@ from rtecg.kernels.lanes import padded_zeros
 class _Gradient(Canceller):
     mu: float
 
+    def _zero_weights(self, channels: int) -> Array:
+        return padded_zeros(channels, self.taps)
+
     def _bind(self, info: StreamInfo, eps: float, sign: bool) -> None:
-        reference = self._reference(info)
-        padded = padded_zeros(info.width, self.taps)
-        self._weights = padded[:, : self.taps]
+        reference, padded = self._reference(info), self._weights
         self._guards = np.zeros(info.width, kernel.GUARD)
         self._kernel = kernel.kernel_for(padded.shape[1], sign, eps > 0).bind(
-            kernel.Lms(
+            kernel.LmsState(
                 mu=self.mu,
                 eps=eps,
                 settled=self.start == "settled",
@@ -66,7 +67,7 @@ class Lms(_Gradient):
                 f"keep it under {2 / power:.3g}, as in mu={kernel.SAFE_STEP / power:.2g}"
             )
 
-    def setup(self, info: StreamInfo) -> StreamInfo:
+    def prepare(self, info: StreamInfo) -> StreamInfo:
         self._check_step()
         self._bind(info, 0.0, self.sign)
         self._labels, self._reported = info.channels, False
@@ -94,7 +95,7 @@ class Nlms(_Gradient):
     mu: float = option("the step; it diverges from 2 up", 0.01, gt=0, lt=2)
     eps: float = option("added to u.u, so that a silent reference does no harm", 0.001, ge=1e-30)
 
-    def setup(self, info: StreamInfo) -> StreamInfo:
+    def prepare(self, info: StreamInfo) -> StreamInfo:
         self._bind(info, self.eps, False)
         return info
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtecg.core.stream import Array, Samples
 from rtecg.filters.steps.kernel import without_steps
+from rtecg.kernels import Array, Samples
 from rtecg.kernels.jit import inline, record
 from rtecg.kernels.lanes import WIDTH
 
@@ -49,7 +49,7 @@ def reference_state(column: int, cycles: float, taps: int, spacing: int) -> Refe
     span, room = (taps - 1) * spacing + 1, 2 * (taps + TILE)
     progress = np.zeros(1, _PROGRESS)
     progress["place"], progress["since_gap"] = room - taps, span
-    line = np.zeros((spacing * room or TILE * taps) + WIDTH)[:-WIDTH]  # `peek` reads past the last tap
+    line = np.zeros((spacing * room or TILE * taps) + WIDTH)  # `peek` reads past the last tap
     turn, vectors = cmath.exp(2j * math.pi * cycles), np.zeros(TILE, _VECTOR)
     return Reference(column, cycles, turn, taps, spacing, span, room, line, vectors, np.zeros(TILE), progress)
 
@@ -84,8 +84,8 @@ def _deal(r: Reference, s: Any, values: Array) -> None:
         age, last = (age + 1, values[n]) if values[n] == values[n] else (0, last)
         r.line[np.uintp(start)], r.vectors[n].start, r.vectors[n].age = last, start, age
         start += r.room
-        if start >= len(r.line):
-            start -= len(r.line) + 1
+        if start >= r.spacing * r.room:
+            start -= r.spacing * r.room + 1
     s.row, s.place, s.since_gap, s.last = start // r.room, start % r.room, age, last
 
 

@@ -4,19 +4,19 @@ import numpy as np
 
 from rtecg.core.errors import InputError
 from rtecg.core.options import option
-from rtecg.core.stage import KernelStage
 from rtecg.core.stream import Array, StreamInfo
 from rtecg.filters.adaptive.reference.kernel import LEVEL, QUADRATURE, TONE, Reference, reference_state
 from rtecg.filters.fir.fixed import check_memory
 from rtecg.filters.iir.design import check_corner
 from rtecg.filters.iir.stage import Start
 from rtecg.filters.linear import Design
+from rtecg.filters.stage import KernelFilter
 
 MAX_TAPS, MAX_SPACING = 1024, 1000
 _OFFSET_MV = 10.0  # a smaller first sample may be part of a heart beat
 
 
-class Canceller(KernelStage):
+class Canceller(KernelFilter):
     """Fits a reference to each channel, and takes the fit away. A reference channel passes unchanged."""
 
     tone: float | None = option("Hz of a sine made inside, as the reference", None, main=True, gt=0)
@@ -30,7 +30,7 @@ class Canceller(KernelStage):
     @property
     def weights(self) -> Array:
         """A copy, newest tap first: shape (taps,), or (channels, taps) if several channels are cleaned."""
-        weights = self._weights[self._cleaned]
+        weights = self._weights[self._cleaned, : self.taps]
         return weights[0] if len(weights) == 1 else weights
 
     def equivalent(self, fs: float) -> Design | None:
@@ -49,9 +49,12 @@ class Canceller(KernelStage):
         else:
             raise InputError(f"{self.label} needs one reference; write either tone=50 or ref=LABEL")
         check_memory(self, self.taps, info)
-        self._weights = np.zeros((info.width, self.taps))
+        self._weights = self._zero_weights(info.width)
         self._cleaned = np.arange(info.width) != reference.column
         return reference
+
+    def _zero_weights(self, channels: int) -> Array:
+        return np.zeros((channels, self.taps))
 
     def _levels(self, info: StreamInfo) -> Array:
         """With an unknown gain any first sample may be an offset, but only a tone is sure not to share it."""

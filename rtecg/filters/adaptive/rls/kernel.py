@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtecg.core.stream import Array, Samples
 from rtecg.filters.adaptive.reference.kernel import TILE, Reference, level, prepare
 from rtecg.filters.iir.kernel import flushed
+from rtecg.kernels import Array, Samples
 from rtecg.kernels.jit import inline, kernel, record
 
 EXCITATION = record(
@@ -27,7 +27,7 @@ EXCITATION = record(
 _PRECISE, _TAME = 1e11, 1e4
 
 
-class Rls(NamedTuple):
+class RlsState(NamedTuple):
     forget: float
     first: float  # P starts as this times the identity
     ceiling: float
@@ -54,14 +54,14 @@ def _downdate(P: Array, p: Array, denominator: float, scale: float) -> None:
 
 
 @inline
-def _restart(f: Rls, s: Any, P: Array) -> None:
+def _restart(f: RlsState, s: Any, P: Array) -> None:
     for i in range(len(P)):
         for j in range(len(P)):
             P[i, j] = min(f.first, _TAME / s.energy) if i == j else 0.0
 
 
 @inline
-def _bound(f: Rls, s: Any, P: Array) -> None:
+def _bound(f: RlsState, s: Any, P: Array) -> None:
     ceiling = min(f.ceiling, (_TAME if s.poor else _PRECISE) / s.energy)
     for i in range(len(P)):
         if not 0 < P[i, i] <= ceiling:
@@ -75,7 +75,7 @@ def _bound(f: Rls, s: Any, P: Array) -> None:
 
 
 @inline
-def _adapt(f: Rls, c: int, u: Array, e: float) -> None:
+def _adapt(f: RlsState, c: int, u: Array, e: float) -> None:
     s, w, P, p = f.excitation[c], f.weights[c], f.P[c], f.p
     s.energy = flushed(f.forget * s.energy + u[0] ** 2)
     _bound(f, s, P)
@@ -96,7 +96,7 @@ def _adapt(f: Rls, c: int, u: Array, e: float) -> None:
 
 
 @kernel
-def rls(f: Rls, x: Samples) -> int:
+def rls(f: RlsState, x: Samples) -> int:
     r = f.reference
     for first in range(0, len(x), TILE):
         tile = x[first : first + TILE]

@@ -25,12 +25,12 @@ class Rls(Canceller):
         "P starts at 1 / eps; less is quicker, but at first cancels ECG too", 1.0, ge=1e-30, le=1e30
     )
 
-    def setup(self, info: StreamInfo) -> StreamInfo:
+    def prepare(self, info: StreamInfo) -> StreamInfo:
         check_memory(self, self.taps**2, info)
         reference = self._reference(info)
         filling = 1 / max(self.forget**reference.span, 1e-3)  # P grows until the oldest tap has a sample
         self._kernel = kernel.rls.bind(
-            kernel.Rls(
+            kernel.RlsState(
                 forget=self.forget,
                 first=1 / self.eps,
                 ceiling=max(_HEADROOM * filling / self.eps, _LEAST_CEILING),

@@ -1,133 +1,164 @@
-"""One channel: a sample, the end of a frame, and the start of the next."""
+"""One channel: a sample, the end of an epoch, and the start of the next."""
 
 import math
-from typing import Any
 
 from rtecg.filters.iir.kernel import section
-from rtecg.filters.mains.kernel.envelope import advance, follow, mop_up
-from rtecg.filters.mains.kernel.state import HARMONICS, MODELS, SLOPED, STEADY, TIED, power, scaled
+from rtecg.filters.mains.kernel.envelope import advance, cancel_bias, follow
+from rtecg.filters.mains.kernel.state import (
+    HARMONICS,
+    MODELS,
+    SLOPED,
+    STEADY,
+    TIED,
+    ChannelState,
+    JumpWatch,
+    Oscillator,
+    Plan,
+    Tracker,
+    power,
+    scaled,
+)
 from rtecg.kernels.jit import inline, subroutine
 
 NO_ENERGY = 1e-60
-FIRST_LOSS = 0.3  # of every model, so that none is trusted on the luck of a frame or two
-LOST_S = 2.5  # after this long without clear hum, the scout may retune nearby
-ROUNDING = 1e-8  # no frame counts as quieter than this share of the hum's power
+FIRST_LOSS = 0.3  # of every model, so that none is trusted on the luck of an epoch or two
+LOST_S = 2.5  # after this long without clear hum, the search may retune nearby
+ROUNDING = 1e-8  # no epoch counts as quieter than this share of the hum's power
 
 _CLEAR, _VERY_CLEAR = 10.0, 50.0  # clarities: to watch for jumps; to tie the harmonics to
 _LEAST_JUMP, _MOST_JUMP = 0.02, 16.0  # in power, relative to the hum
-_OVER_NOISE = 30.0  # and relative to a usual frame
-_CONFIRMED = 0.2  # a jump is accepted if the next frame holds less than this share of its power
+_OVER_NOISE = 30.0  # and relative to a usual epoch
+_CONFIRMED = 0.2  # a jump is accepted if the next epoch holds less than this share of its power
 _MOST_HARM = 0.3  # a channel starts afresh if subtracting keeps adding this share of power
 _STALE_S = 2.0  # after a longer gap the phase is no guide
 _STUCK_S, _STUCK_UNDER_HUM_S = 0.1, 0.01  # where hum dominates, half a cycle without change is no chance
 
 
 @inline
-def sample(k: Any, s: Any, x: float) -> float:
+def sample(osc: Oscillator, channel: ChannelState, x: float) -> float:
     """Through a gap, and while the input is stuck at a rail, the residual is held and the hum runs on."""
-    hum, carrier, amplitude, demodulated = 0.0, k.carrier, s.amplitude, s.demodulated
-    if k.hz:
+    hum, carrier, amplitude, demodulated = 0.0, osc.carrier, channel.amplitude, channel.demodulated
+    if osc.hz:
         for h in range(HARMONICS):
             hum += (amplitude[h] * carrier[h]).real
-            amplitude[h] += s.change[h]
-    s.repeats = s.repeats + 1 if x == s.previous else 0
-    if x == x and s.repeats < s.stuck:
-        if s.previous != s.previous:
-            s.origin = x
-        s.previous, s.residual = x, x - s.origin - hum
+            amplitude[h] += channel.change[h]
+    channel.repeats = channel.repeats + 1 if x == channel.previous else 0
+    if x == x and channel.repeats < channel.stuck:
+        if channel.previous != channel.previous:
+            channel.origin = x
+        channel.previous, channel.residual = x, x - channel.origin - hum
         x -= hum
     else:
-        s.missed += 1
-    s.sum_input += s.residual + hum
-    passed = section(k.highpass, s.z, s.residual + 1e-100)  # never subnormal
-    if k.hz:
-        s.sum_residual += s.residual
-        s.sum_passed += passed
+        channel.missed += 1
+    channel.sum_input += channel.residual + hum
+    passed = section(osc.highpass, channel.z, channel.residual + 1e-100)  # never subnormal
+    if osc.hz:
+        channel.sum_residual += channel.residual
+        channel.sum_passed += passed
         for h in range(HARMONICS):
             demodulated[h] += scaled(carrier[h].conjugate(), passed)
     return x
 
 
 @subroutine
-def judge(k: Any, plan: Any, s: Any, t: Any, j: Any) -> float:
-    """The energy of the frame that has ended, or 0 if it is of no use. It also decides a jump's trial."""
-    rows, size, trial = plan.ticks * k.tick, power(t.level[0]), power(j.trial)
-    energy = 2 * s.energy / plan.ticks  # so that a tone gives its amplitude squared
+def judge(osc: Oscillator, plan: Plan, channel: ChannelState, tracker: Tracker, jumps: JumpWatch) -> float:
+    """The energy of the epoch that has ended, or 0 if it is of no use. It also decides a jump's trial."""
+    rows, size, trial = plan.points * osc.stride, power(tracker.level[0]), power(jumps.trial)
+    energy = 2 * channel.energy / plan.points  # so that a tone gives its amplitude squared
     for h in range(HARMONICS):
-        s.demodulated[h] = line = scaled(s.demodulated[h], 2 / rows)
-        energy = max(energy, 0.5 * power(line))  # ticks hide the highest harmonics
+        channel.demodulated[h] = line = scaled(channel.demodulated[h], 2 / rows)
+        energy = max(energy, 0.5 * power(line))  # points hide the highest harmonics
     energy += ROUNDING * size
-    if 3 * s.missed > rows or energy < NO_ENERGY:
-        t.share *= 0.98
+    if 3 * channel.missed > rows or energy < NO_ENERGY:
+        tracker.share *= 0.98
         return 0.0
-    s.measured = k.now
-    t.usual += 0.1 * (min(energy, 5 * max(t.usual, t.floor)) - t.usual)
+    channel.measured = osc.now
+    tracker.usual += 0.1 * (min(energy, 5 * max(tracker.usual, tracker.floor)) - tracker.usual)
     if trial and energy > _CONFIRMED * trial:
-        j.trial = 0j
+        jumps.trial = 0j
         return 0.0
-    t.share += 0.1 * (size / (size + energy) - t.share)
+    tracker.share += 0.1 * (size / (size + energy) - tracker.share)
     return float(energy)
 
 
 @subroutine
-def end_frame(k: Any, plan: Any, s: Any, t: Any, j: Any, weight: float) -> None:
-    advance(t, plan)
+def end_epoch(
+    osc: Oscillator, plan: Plan, channel: ChannelState, tracker: Tracker, jumps: JumpWatch, weight: float
+) -> None:
+    advance(tracker, plan)
     size = added = 0.0  # the power of what was subtracted, and how much that added to the signal's
     tie = turn = 1 + 0j  # how the fundamental has just changed, as a factor for harmonic h; and its phase
     for h in range(HARMONICS):
         tie *= turn
         if not plan.models[h]:
             continue
-        back, before, rival = k.carrier[h].conjugate(), t.level[h], plan.rival[h]
-        miss, image = s.demodulated[h] * plan.undo[h], plan.image[h] * back * back
+        back, before, alias = osc.carrier[h].conjugate(), tracker.level[h], plan.alias[h]
+        miss, image = channel.demodulated[h] * plan.undo[h], plan.image[h] * back * back
         size += plan.gain[h] * power(before)
         added += plan.gain[h] * (power(miss) - power(miss + before + image * before.conjugate()))
         if h == 0:
-            miss += t.leftover
-            if weight and t.frames > 10:
-                mop_up(t, miss, 1 - plan.keep)
-        elif rival >= 0:
-            # A rival's fast models follow this line too, and turn its phase so far that the two would
+            miss += tracker.leftover
+            if weight and tracker.epochs > 10:
+                cancel_bias(tracker, miss, 1 - plan.keep)
+        elif alias >= 0:
+            # An alias's fast models follow this line too, and turn its phase so far that the two would
             # run away together. So what they took is given back.
-            taken = t.restless[rival] * k.carrier[rival]
+            taken = tracker.fast_part[alias] * osc.carrier[alias]
             miss += complex(taken.real, plan.mirror[h] * taken.imag) * back
-        t.restless[h] = before - t.a[h, STEADY]
-        t.a[h, TIED] *= tie
-        follow(t, plan, h, miss, image, weight)
-        if h == 0 and t.clarity > _VERY_CLEAR and power(t.level[0] - before) < 0.04 * power(before):
-            tie = scaled(t.level[0] * before.conjugate(), 1 / power(before))
+        tracker.fast_part[h] = before - tracker.a[h, STEADY]
+        tracker.a[h, TIED] *= tie
+        follow(tracker, plan, h, miss, image, weight)
+        if (
+            h == 0
+            and tracker.clarity > _VERY_CLEAR
+            and power(tracker.level[0] - before) < 0.04 * power(before)
+        ):
+            tie = scaled(tracker.level[0] * before.conjugate(), 1 / power(before))
             turn = scaled(tie, 1 / math.sqrt(power(tie)))
     if weight:
-        t.harm += 0.08 * (min(added / (size + max(t.last - added, NO_ENERGY)), 2.0) - t.harm)
-        size = power(t.level[0])
-        j.least = max(_LEAST_JUMP * size, _OVER_NOISE * t.usual)
-        j.most = _MOST_JUMP * size if t.clarity > _CLEAR else 0.0
+        tracker.harm += 0.08 * (
+            min(added / (size + max(tracker.last - added, NO_ENERGY)), 2.0) - tracker.harm
+        )
+        size = power(tracker.level[0])
+        jumps.least = max(_LEAST_JUMP * size, _OVER_NOISE * tracker.usual)
+        jumps.most = _MOST_JUMP * size if tracker.clarity > _CLEAR else 0.0
 
 
 @subroutine
-def begin_frame(k: Any, plan: Any, s: Any, t: Any, j: Any) -> None:
-    rows = plan.ticks * k.tick
-    stale = k.now - s.measured > _STALE_S * k.fs or t.harm > _MOST_HARM
+def begin_epoch(
+    osc: Oscillator, plan: Plan, channel: ChannelState, tracker: Tracker, jumps: JumpWatch
+) -> None:
+    rows = plan.points * osc.stride
+    stale = osc.now - channel.measured > _STALE_S * osc.fs or tracker.harm > _MOST_HARM
     if stale:
-        t.frames = t.share = t.clarity = t.harm = j.most = 0.0
-        j.trial = t.bias = t.leftover = 0j
-        s.measured, k.heard = k.now, min(k.heard, k.now - LOST_S * k.fs)
+        tracker.epochs = tracker.share = tracker.clarity = tracker.harm = jumps.most = 0.0
+        jumps.trial = tracker.bias = tracker.leftover = 0j
+        channel.measured, osc.heard = osc.now, min(osc.heard, int(osc.now - LOST_S * osc.fs))
     for h in range(HARMONICS):
-        a, b, loss, level, slope = t.a[h], t.b[h], t.loss[h], t.level[h], t.slope[h]
+        a, b, loss, level, slope = (
+            tracker.a[h],
+            tracker.b[h],
+            tracker.loss[h],
+            tracker.level[h],
+            tracker.slope[h],
+        )
         if stale or (loss[0] and not plan.models[h]):
             level = slope = 0j
             for m in range(MODELS):
                 a[m], b[m], loss[m] = 0j, 0j, FIRST_LOSS if stale else 0.0
-        elif k.turn:  # models with a slope keep their course; the others go along with the new frequency
-            spin = complex(0.0, -k.turn * (h + 1))
+        elif osc.turn:  # models with a slope keep their course; the others go along with the new frequency
+            spin = complex(0.0, -osc.turn * (h + 1))
             for m in range(SLOPED, plan.models[h]):
                 change = spin * a[m]
                 a[m] += scaled(change, 0.5)
                 b[m] += change
             if h == 0:
                 level, slope = level + scaled(spin * level, 0.5), slope + spin * level
-        t.level[h], s.demodulated[h] = level, 0j
-        s.amplitude[h], s.change[h] = level - scaled(slope, 0.5 - 0.5 / rows), scaled(slope, 1 / rows)
-    s.amplitude[0] += j.trial + t.leftover
-    s.energy, s.missed = 0.0, 0
-    s.stuck = k.fs * (_STUCK_UNDER_HUM_S if t.share > 0.8 else _STUCK_S) + 1
+        tracker.level[h], channel.demodulated[h] = level, 0j
+        channel.amplitude[h], channel.change[h] = (
+            level - scaled(slope, 0.5 - 0.5 / rows),
+            scaled(slope, 1 / rows),
+        )
+    channel.amplitude[0] += jumps.trial + tracker.leftover
+    channel.energy, channel.missed = 0.0, 0
+    channel.stuck = int(osc.fs * (_STUCK_UNDER_HUM_S if tracker.share > 0.8 else _STUCK_S) + 1)

@@ -6,36 +6,37 @@ leaky resonators, s = y + 2 r cos(w) s1 - r^2 s2, then gives its spectrum over t
 """
 
 import math
-from typing import Any
 
-from rtecg.core.stream import Array
 from rtecg.filters.iir.kernel import section
-from rtecg.kernels.jit import inline, record, subroutine
+from rtecg.kernels import Array
+from rtecg.kernels.jit import inline, subroutine
+from rtecg.kernels.record import State, array
 
 PER_NOMINAL, SPACING_HZ = 16, 0.25  # resonators around each of the two nominal frequencies
 _BINS = 2 * PER_NOMINAL
 
-COMB = record(
-    hz=(float, _BINS),
-    cosine=(float, _BINS),  # 2 r cos(w)
-    r2=float,
-    gain=(float, _BINS),  # makes white noise read 1; 0 where hum is not looked for
-    band=(float, (2, 6)),
-    bandwidth=float,  # in Hz. A pure tone reads this times its age in seconds
-    rate=float,  # of the short-time mean square
-    height=(float, _BINS),  # the spectrum, on the channel where it is highest
-)
-SCOUT = record(
-    s1=(float, _BINS),
-    s2=(float, _BINS),
-    z=(float, (2, 2)),  # the band-pass
-    square=float,  # the short-time mean square
-    total=float,  # the energy that the resonators remember
-)
+
+class Comb(State):
+    hz: Array = array(float, _BINS)
+    cosine: Array = array(float, _BINS)  # 2 r cos(w)
+    r2: float
+    gain: Array = array(float, _BINS)  # makes white noise read 1; 0 where hum is not looked for
+    band: Array = array(float, 2, 6)
+    bandwidth: float  # in Hz. A pure tone reads this times its age in seconds
+    rate: float  # of the short-time mean square
+    height: Array = array(float, _BINS)  # the spectrum, on the channel where it is highest
+
+
+class Resonators(State):
+    s1: Array = array(float, _BINS)
+    s2: Array = array(float, _BINS)
+    z: Array = array(float, 2, 2)  # the band-pass
+    square: float  # the short-time mean square
+    total: float  # the energy that the resonators remember
 
 
 @inline
-def listen(comb: Any, s: Any, x: float) -> None:
+def listen(comb: Comb, s: Resonators, x: float) -> None:
     # The tiny inputs keep a flat line from decaying into subnormal numbers.
     v = section(comb.band[1], s.z[1], section(comb.band[0], s.z[0], x + 1e-100) + 1e-100)
     s.square += comb.rate * (v * v + 1e-60 - s.square)
@@ -46,13 +47,13 @@ def listen(comb: Any, s: Any, x: float) -> None:
 
 
 @subroutine
-def survey(comb: Any, scouts: Array, tuned_hz: float) -> tuple[float, float, float]:
+def survey(comb: Comb, resonators: Array, tuned_hz: float) -> tuple[float, float, float]:
     """The frequency and height of the highest line, and the height of the spectrum at `tuned_hz`."""
     top, tuned, height = 0, 0.0, comb.height
     for k in range(_BINS):
         highest = 0.0
-        for c in range(len(scouts)):
-            s = scouts[c]
+        for c in range(len(resonators)):
+            s = resonators[c]
             power = s.s1[k] * (s.s1[k] - comb.cosine[k] * s.s2[k]) + comb.r2 * s.s2[k] * s.s2[k]
             highest = max(highest, power / (s.total + 1))
         height[k] = highest * comb.gain[k]

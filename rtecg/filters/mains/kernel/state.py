@@ -2,121 +2,137 @@
 
 from typing import NamedTuple
 
-from rtecg.core.stream import Array
-from rtecg.kernels.jit import inline, record
+from rtecg.kernels import Array
+from rtecg.kernels.jit import inline
+from rtecg.kernels.record import State, array
 
 HARMONICS = 8
 # The models: no hum; a steady amplitude; one tied to the fundamental's changes; then those with a slope.
 STEADY, TIED, SLOPED, MODELS = 1, 2, 3, 7
 REACH_HZ, PLAN_STEP_HZ = 1.8, 0.05  # plans cover this much on each side of 50 and of 60 Hz
 PLANS_PER_NOMINAL = 2 * round(REACH_HZ / PLAN_STEP_HZ) + 1
-WINDOW, HISTORY = 32, 256  # ticks that are kept to find jumps, and for the first fit; powers of 2
+WINDOW, HISTORY = 32, 256  # points that are kept to find jumps, and for the first fit; powers of 2
 
-PLAN = record(  # what depends on the frequency
-    hz=float,
-    nominal=float,
-    ticks=int,  # in a frame
-    keep=float,  # per frame, of the losses and of the slopes
-    damping=float,
-    qa=(float, MODELS),  # the process noise of each model
-    qb=(float, MODELS),
-    prior=(float, (HARMONICS, MODELS)),
-    models=(int, HARMONICS),  # how many each harmonic runs; 0 if it is left alone
-    gain=(float, HARMONICS),  # of the high-pass, in power; and the reciprocal of its complex gain
-    undo=(complex, HARMONICS),
-    image=(complex, HARMONICS),  # near half the rate, an amplitude a is measured as a + image a*
-    rival=(int, HARMONICS),  # a lower harmonic that folds to nearly the same place, or -1
-    mirror=(float, HARMONICS),  # -1 if that one turns the other way
-    window=int,  # the fit that finds jumps
-    basis=(float, (2, WINDOW)),
-    tones=(complex, 2),
-)
-SHARED = record(
-    fs=float,
-    tick=int,  # samples
-    highpass=(float, 6),
-    hz=float,  # 0 while there is no hum
-    plan=int,
-    carrier=(complex, HARMONICS),  # exp(i h phase), and its factor per sample
-    step=(complex, HARMONICS),
-    turn=float,  # how much the last steering changed the frequency, in radians per frame
-    locked=bool,  # the tuned line outweighs all else on some channel, so the scout can rest
-    caution=float,  # how much higher than usual a new line must be
-    found_at=int,  # the row after which the kernel stopped for a new line, or 0
-    now=int,  # samples, ticks and frames so far
-    ticks=int,
-    frames=int,
-    in_tick=int,
-    in_frame=int,
-    heard=int,  # the sample at which hum was last clear; those of the next report and survey
-    next_report=int,
-    next_survey=int,
-)
-CHANNEL = record(
-    worth=float,  # the square of the unit in mV, to find the worst channel
-    amplitude=(complex, HARMONICS),  # A_h, and its change per sample
-    change=(complex, HARMONICS),
-    demodulated=(complex, HARMONICS),  # sums over the frame
-    energy=float,
-    missed=int,
-    sum_input=float,  # sums over the tick
-    sum_residual=float,
-    sum_passed=float,
-    z=(float, 2),  # the high-pass
-    origin=float,  # the first sample, so that the filters start settled
-    previous=float,  # the last sample; NaN before the first
-    repeats=int,  # how often it has come again, and from how many on the input counts as stuck
-    stuck=int,
-    residual=float,
-    measured=int,  # the sample at which the last usable frame ended
-    history=(float, HISTORY),
-)
-TRACKER = record(
-    a=(complex, (HARMONICS, MODELS)),  # at the middle of the coming frame
-    b=(complex, (HARMONICS, MODELS)),  # per frame
-    loss=(float, (HARMONICS, MODELS)),  # leaky sums of the weighted squared errors of the forecasts
-    paa=(float, MODELS),  # the covariance
-    pab=(float, MODELS),
-    pbb=(float, MODELS),
-    ka=(float, MODELS),  # the gains for this frame
-    kb=(float, MODELS),
-    level=(complex, HARMONICS),  # the mixed a and b: what is subtracted
-    slope=(complex, HARMONICS),
-    restless=(complex, HARMONICS),  # what was subtracted beyond the steady model
-    frames=float,  # how many the losses hold; 0 before the first
-    floor=float,  # energies: of a quiet frame (a harmonic mean), of a usual one, and of the last one
-    usual=float,
-    last=float,
-    harm=float,  # the leaky mean of the share of power that subtracting adds; normally below 0
+
+class Plan(State):
+    """What depends on the frequency."""
+
+    hz: float
+    nominal: float
+    points: int  # in an epoch
+    keep: float  # per epoch, of the losses and of the slopes
+    damping: float
+    qa: Array = array(float, MODELS)  # the process noise of each model
+    qb: Array = array(float, MODELS)
+    prior: Array = array(float, HARMONICS, MODELS)
+    models: Array = array(int, HARMONICS)  # how many each harmonic runs; 0 if it is left alone
+    gain: Array = array(
+        float, HARMONICS
+    )  # of the high-pass, in power; and the reciprocal of its complex gain
+    undo: Array = array(complex, HARMONICS)
+    image: Array = array(complex, HARMONICS)  # near half the rate, an amplitude a is measured as a + image a*
+    alias: Array = array(int, HARMONICS)  # a lower harmonic that folds to nearly the same place, or -1
+    mirror: Array = array(float, HARMONICS)  # -1 if that one turns the other way
+    window: int  # the fit that finds jumps
+    basis: Array = array(float, 2, WINDOW)
+    tones: Array = array(complex, 2)
+
+
+class Oscillator(State):
+    fs: float
+    stride: int  # samples in a point
+    highpass: Array = array(float, 6)
+    hz: float  # 0 while there is no hum
+    plan: int
+    carrier: Array = array(complex, HARMONICS)  # exp(i h phase), and its factor per sample
+    step: Array = array(complex, HARMONICS)
+    turn: float  # how much the last steering changed the frequency, in radians per epoch
+    locked: bool  # the tuned line outweighs all else on some channel, so the search can rest
+    caution: float  # how much higher than usual a new line must be
+    found_at: int  # the row after which the kernel stopped for a new line, or 0
+    now: int  # samples, points and epochs so far
+    points: int
+    epochs: int
+    in_point: int
+    in_epoch: int
+    heard: int  # the sample at which hum was last clear; those of the next report and survey
+    next_report: int
+    next_survey: int
+
+
+class ChannelState(State):
+    worth: float  # the square of the unit in mV, to find the worst channel
+    amplitude: Array = array(complex, HARMONICS)  # A_h, and its change per sample
+    change: Array = array(complex, HARMONICS)
+    demodulated: Array = array(complex, HARMONICS)  # sums over the epoch
+    energy: float
+    missed: int
+    sum_input: float  # sums over the point
+    sum_residual: float
+    sum_passed: float
+    z: Array = array(float, 2)  # the high-pass
+    origin: float  # the first sample, so that the filters start settled
+    previous: float  # the last sample; NaN before the first
+    repeats: int  # how often it has come again, and from how many on the input counts as stuck
+    stuck: int
+    residual: float
+    measured: int  # the sample at which the last usable epoch ended
+    history: Array = array(float, HISTORY)
+
+
+class Tracker(State):
+    a: Array = array(complex, HARMONICS, MODELS)  # at the middle of the coming epoch
+    b: Array = array(complex, HARMONICS, MODELS)  # per epoch
+    loss: Array = array(
+        float, HARMONICS, MODELS
+    )  # leaky sums of the weighted squared errors of the forecasts
+    paa: Array = array(float, MODELS)  # the covariance
+    pab: Array = array(float, MODELS)
+    pbb: Array = array(float, MODELS)
+    ka: Array = array(float, MODELS)  # the gains for this epoch
+    kb: Array = array(float, MODELS)
+    level: Array = array(complex, HARMONICS)  # the mixed a and b: what is subtracted
+    slope: Array = array(complex, HARMONICS)
+    fast_part: Array = array(complex, HARMONICS)  # what was subtracted beyond the steady model
+    epochs: float  # how many the losses hold; 0 before the first
+    floor: float  # energies: of a quiet epoch (a harmonic mean), of a usual one, and of the last one
+    usual: float
+    last: float
+    harm: float  # the leaky mean of the share of power that subtracting adds; normally below 0
     # The rest is about the fundamental.
-    share=float,  # of the high-passed signal
-    clarity=float,  # its power over its variance; 0 while nothing is measured
-    evidence=float,  # the log of the odds that the losses give it
-    run=complex,  # the leaky mean of its misses, each relative to its frame's RMS
-    bias=complex,  # their unweighted mean and mean square, and the part of the mean that is beyond chance
-    scatter=float,
-    leftover=complex,
-)
-JUMPS = record(
-    recent=(float, 2 * WINDOW),  # the residual, written twice so that any window is in one piece
-    at=int,
-    filled=int,
-    burst=float,  # the residual's power over the last few ticks
-    least=float,  # the powers between which a jump is believed
-    most=float,
-    trial=complex,  # the jump of the fundamental that is on trial
-)
-REPORT = record(at=int, hz=float, amplitude=float)
+    share: float  # of the high-passed signal
+    clarity: float  # its power over its variance; 0 while nothing is measured
+    evidence: float  # the log of the odds that the losses give it
+    run: complex  # the leaky mean of its misses, each relative to its epoch's RMS
+    bias: complex  # their unweighted mean and mean square, and the part of the mean that is beyond chance
+    scatter: float
+    leftover: complex
 
 
-class Canceller(NamedTuple):
+class JumpWatch(State):
+    recent: Array = array(float, 2 * WINDOW)  # the residual, written twice so that any window is in one piece
+    at: int
+    filled: int
+    burst: float  # the residual's power over the last few points
+    least: float  # the powers between which a jump is believed
+    most: float
+    trial: complex  # the jump of the fundamental that is on trial
+
+
+class HumReport(State):
+    at: int
+    hz: float
+    amplitude: float
+
+
+class MainsState(NamedTuple):
     shared: Array  # one record
     comb: Array  # one record
     plans: Array
     channels: Array  # one record per channel, like the next three
     trackers: Array
     jumps: Array
-    scouts: Array
+    resonators: Array
     outbox: Array
 
 

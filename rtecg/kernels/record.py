@@ -1,0 +1,57 @@
+"""State with names and types, in a form that both numba and a type checker can read."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, ClassVar, cast
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from rtecg.kernels import Array
+
+
+def array(kind: Any, *shape: int) -> Any:
+    """Declares an array inside a record: `wave: Array = array(float, 128)`."""
+    return kind, shape
+
+
+class State:
+    """A subclass declares the fields of a NumPy record. Kernels get the elements of its `zeros`."""
+
+    dtype: ClassVar[np.dtype[Any]]
+
+    def __init_subclass__(cls) -> None:
+        layout: list[Any] = []
+        for name, kind in inspect.get_annotations(cls).items():
+            nested = inspect.isclass(kind) and issubclass(kind, State)
+            layout.append(
+                (name, *vars(cls)[name]) if name in vars(cls) else (name, kind.dtype if nested else kind)
+            )
+        cls.dtype = np.dtype(layout, align=True)
+
+    @classmethod
+    def position(cls, name: str) -> int:
+        """Where a field lies in `as_vector`."""
+        return int(cast(Any, cls.dtype.fields)[name][1]) // 4
+
+    @classmethod
+    def zeros(cls, count: int | tuple[int, ...]) -> Array:
+        return np.zeros(count, cls.dtype)
+
+
+def _as_vector(_: Any, record: Any) -> Any:
+    """A record that holds nothing but float32, as a vector in the same memory."""
+    vector = types.Array(types.float32, 1, "C")
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result = context.make_array(vector)(context, builder)
+        length, size = (context.get_constant(types.intp, n) for n in (record.size // 4, 4))
+        data = builder.bitcast(arguments[0], result.data.type)
+        context.populate_array(result, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None)
+        return result._getvalue()
+
+    return vector(record), emit
+
+
+as_vector: Callable[[State], Array] = cast(Any, intrinsic)(_as_vector)
