@@ -225,6 +225,6 @@ class BitalinoBoard(Board):
 
 
 BOARDS: dict[str, type[Board]] = {
-    board.__name__.lower(): board
+    board.__name__.lower().removesuffix("board"): board
     for board in (NativeBoard, AsciiBoard, CytonBoard, DaisyBoard, BitalinoBoard, OlimexBoard, SpikerBoxBoard)
 }

@@ -13,7 +13,23 @@ from rtecg.core.version import __version__
 if TYPE_CHECKING:
     from rtecg.analysis.analyser import Analyser
     from rtecg.api import Recording, read, run, stream
-    from rtecg.core.events import Alarm, Beat, Contact, Event, Gap, Hrv, Mains, Marker, Quality, Rate
+    from rtecg.core.events import (
+        Alarm,
+        Beat,
+        BeatClass,
+        Contact,
+        Event,
+        Gap,
+        Hrv,
+        Intervals,
+        Mains,
+        Marker,
+        Pace,
+        Quality,
+        Rate,
+        Rhythm,
+        Trigger,
+    )
     from rtecg.core.options import option
     from rtecg.core.stage import Flow, Stage
     from rtecg.core.stream import Block, StreamInfo
@@ -26,7 +42,23 @@ if TYPE_CHECKING:
 _MODULES = {
     "api": ("Recording", "read", "run", "stream"),
     "analysis.analyser": ("Analyser",),
-    "core.events": ("Alarm", "Beat", "Contact", "Event", "Gap", "Hrv", "Mains", "Marker", "Quality", "Rate"),
+    "core.events": (
+        "Alarm",
+        "Beat",
+        "BeatClass",
+        "Intervals",
+        "Pace",
+        "Rhythm",
+        "Trigger",
+        "Contact",
+        "Event",
+        "Gap",
+        "Hrv",
+        "Mains",
+        "Marker",
+        "Quality",
+        "Rate",
+    ),
     "core.options": ("option",),
     "core.stream": ("Block", "StreamInfo"),
     "engine.sink": ("Frame", "Sink", "SinkContext"),
@@ -41,6 +73,7 @@ __all__ = [
     "Alarm",
     "Analyser",
     "Beat",
+    "BeatClass",
     "Block",
     "Chunk",
     "Contact",
@@ -51,12 +84,15 @@ __all__ = [
     "Gap",
     "Hrv",
     "InputError",
+    "Intervals",
     "Mains",
     "Marker",
+    "Pace",
     "Pipeline",
     "Quality",
     "Rate",
     "Recording",
+    "Rhythm",
     "RunError",
     "SignalWarning",
     "Sink",
@@ -65,6 +101,7 @@ __all__ = [
     "Stage",
     "StreamInfo",
     "Summary",
+    "Trigger",
     "__version__",
     "option",
     "read",

@@ -11,6 +11,10 @@ from rtecg.core.errors import InputError
 
 Priority = Literal["high", "medium", "low"]
 QualityState = Literal["good", "noisy", "clipped", "flat", "lead_off"]
+Label = Literal["N", "S", "V", "P", "Q"]  # normal, supraventricular, ventricular, paced, cannot tell
+RhythmName = Literal[
+    "regular", "af", "bigeminy", "trigeminy", "svt", "vtach", "vfib", "asystole", "paced", "unknown"
+]
 Stamp = tuple[int, float, int]  # an event's first three arguments: index, t, decided
 BY_DECISION = attrgetter("decided")
 
@@ -32,6 +36,52 @@ class Beat(Event):
     kind: str = field(default="beat", init=False)
     rr: float | None  # seconds since the beat before; None if that is not known
     amplitude: float  # signed height over the baseline, in the channel's unit
+    peak: float | None = None  # the time of R in s, to a fraction of a sample; None in what 0.1 stored
+
+
+@dataclass(frozen=True, slots=True)
+class BeatClass(Event):
+    """What kind of beat the one with the same `index` was."""
+
+    kind: str = field(default="beat_class", init=False)
+    label: Label
+    shape: int | None = None  # beats that look alike have the same number
+
+
+@dataclass(frozen=True, slots=True)
+class Pace(Event):
+    """A pacing spike."""
+
+    kind: str = field(default="pace", init=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Rhythm(Event):
+    """The rhythm has changed. `index` is its onset, which may lie well before `decided`."""
+
+    kind: str = field(default="rhythm", init=False)
+    name: RhythmName
+
+
+@dataclass(frozen=True, slots=True)
+class Intervals(Event):
+    """Measured on the average beat. Times are in ms, and None where they cannot be told."""
+
+    kind: str = field(default="intervals", init=False)
+    pr: float | None
+    qrs: float | None
+    qt: float | None
+    qtc: float | None  # Fridericia
+    leads: tuple[str, ...]
+    st: tuple[float | None, ...]  # of each lead, in mV at J + 60 ms
+    onset: float | None = None  # of the QRS, from R; the other boundaries follow from it
+
+
+@dataclass(frozen=True, slots=True)
+class Trigger(Event):
+    """A QRS has just begun."""
+
+    kind: str = field(default="trigger", init=False)
 
 
 @dataclass(frozen=True, slots=True)

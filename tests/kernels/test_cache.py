@@ -48,7 +48,7 @@ def test_with_nowhere_to_keep_a_cache(tmp_path):
     shutil.copytree(
         Path(rtecg.__file__).parent, tmp_path / "rtecg", ignore=shutil.ignore_patterns("__pycache__")
     )
-    blocked = tmp_path / "rtecg" / "kernels" / "__pycache__"
+    blocked = tmp_path / "rtecg" / "pipeline" / "__pycache__"
     blocked.touch()  # a file where the folder must go stops even root
     names = ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "LOCALAPPDATA")
     assert works(

@@ -16,7 +16,7 @@ from rtecg.engine.feed import CHUNK_VALUES
 from rtecg.engine.source import Chunk, Source
 from rtecg.sources.synth import stimuli, waves
 from rtecg.sources.synth.noise import Noise
-from rtecg.sources.synth.rhythm import HeartBeat, Rhythm
+from rtecg.sources.synth.rhythm import HeartBeat, Schedule
 
 _DEFAULT_FS = 500.0
 _LEAD_OFF_MV = 300.0  # where an open input drifts to
@@ -96,7 +96,7 @@ class Synth(Source):
     def beats(self) -> Iterator[HeartBeat]:
         """The true beats, in order and without end, unless the script stops the heart for good."""
         spread = self.variability if self.variability is not None else 0.02 * (self.shape == "ecg")
-        return iter(Rhythm(self.bpm, self.script, self.pause, spread, self.ectopic, self.seed))
+        return iter(Schedule(self.bpm, self.script, self.pause, spread, self.ectopic, self.seed))
 
     def chunks(self) -> Iterator[Chunk]:
         fs, width = self._fs, self.channels

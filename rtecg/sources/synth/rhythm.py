@@ -18,7 +18,7 @@ class HeartBeat(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Rhythm:
+class Schedule:
     bpm: float
     script: Sequence[tuple[float, float]]  # (bpm, from which second on)
     pauses: Sequence[tuple[float, float]]
