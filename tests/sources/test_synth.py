@@ -1,12 +1,16 @@
+from itertools import takewhile
+
 import numpy as np
 import pytest
 from scipy import signal
 
 import rtecg
+from rtecg.sources import make_source
 from rtecg.sources import synth as synth_module
 from tests.helpers import synth, true_beats
 
 EVERYTHING = "channels=3,ectopic=0.2,noise=0.1,hum=1,drift=0.1,wander=1,muscle=0.2,motion=0.3,lead_off=2-3"
+EVERYTHING += ",rhythm=af;paced@2;no_capture@4;vfib@7,st=0.1@1,qt=0.05"
 
 
 def test_it_is_seeded_and_does_not_depend_on_its_block_size(monkeypatch):
@@ -27,6 +31,56 @@ def test_the_rate_follows_its_script_and_pauses():
     counts = np.histogram(beats, [0, 3, 6, 10, 20, 30, 40])[0]
     assert counts.tolist() == [3, 0, 4, 20, 0, 5]
     assert not synth("bpm=0").any()
+
+
+def labels(options, seconds=10):
+    beats = make_source(f"synth:bpm=60,variability=0,{options}").beats()
+    return "".join(beat.label for beat in takewhile(lambda beat: beat.t < seconds, beats))
+
+
+@pytest.mark.parametrize(
+    ("rhythm", "expected"),
+    [
+        ("regular", "NNNNNN"),
+        ("bigeminy", "NVNVNV"),
+        ("trigeminy", "NNVNNV"),
+        ("vtach@2;regular@4", "NNVVVVVNN"),
+        ("svt@2;asystole@4", "NNSSSSS"),
+        ("paced;no_capture@3", "PPP"),
+        ("vfib@1;regular@4", "NNN"),
+    ],
+)
+def test_each_rhythm_has_its_beats(rhythm, expected):
+    assert labels(f"rhythm={rhythm}", 6) == expected
+
+
+def test_supraventricular_beats_are_early_and_have_their_share():
+    found = np.array(list(labels("supraventricular=0.2", 1000)))
+    rr = np.diff(true_beats("bpm=60,variability=0,supraventricular=0.2", 1000))
+    assert np.mean(found == "S") == pytest.approx(0.2, abs=0.03)
+    assert rr[found[1:] == "S"].max() < 0.7 < rr[found[1:] == "N"].min()
+
+
+def test_fibrillation():
+    beats = true_beats("rhythm=af", 200)
+    assert np.diff(beats).std() / np.diff(beats).mean() > 0.15
+    x, p_wave = synth("rhythm=af", 200)[:, 0], np.round(500 * (beats[1:] - 0.155)).astype(int)
+    assert abs(np.median(x[p_wave])) < 0.02 < x[p_wave].std()
+    hz, power = signal.welch(synth("rhythm=vfib", 30)[:, 0], 500, nperseg=1000)
+    assert 4 <= hz[power.argmax()] <= 6
+
+
+@pytest.mark.parametrize("rhythm", ["paced", "no_capture"])
+def test_a_pacemaker_shows_one_spike_a_cycle(rhythm):
+    x = synth(f"rhythm={rhythm},bpm=60")[:, 0]
+    assert np.diff(np.flatnonzero(x > 2)).tolist() == [500] * 9
+    assert (x.min() < -1) == (rhythm == "paced")
+
+
+def test_qt_and_st_follow_their_scripts():
+    x = synth("bpm=60,variability=0,qt=0.06@1;0@2,st=-0.2@2", 4, 1000)[400:3400, 0].reshape(3, 1000)
+    assert x[1, 100:600].argmax() - x[0, 100:600].argmax() == 60
+    assert x[2, 110] - x[0, 110] == pytest.approx(-0.2, abs=0.001)
 
 
 def test_the_teaching_model_and_the_test_pulse():
@@ -77,6 +131,10 @@ def test_leads_come_off_with_a_flag():
     [
         ("synth:script=120", "BPM@SECONDS"),
         ("synth:sine,hz=300", "half the rate"),
+        ("synth:rhythm=waltz", "bigeminy"),
+        ("synth:rhythm=af@soon", "vtach@20"),
+        ("synth:qt=60", "less than or equal to 0.25"),
+        ("synth:pulse,rhythm=af", "shape ecg"),
         ("synth", "give a duration"),
     ],
 )

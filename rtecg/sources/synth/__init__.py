@@ -6,7 +6,7 @@ from itertools import count
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from rtecg.core.errors import InputError
 from rtecg.core.events import Contact, Event, stamp
@@ -16,7 +16,7 @@ from rtecg.engine.feed import CHUNK_VALUES
 from rtecg.engine.source import Chunk, Source
 from rtecg.sources.synth import stimuli, waves
 from rtecg.sources.synth.noise import Noise
-from rtecg.sources.synth.rhythm import HeartBeat, Schedule
+from rtecg.sources.synth.rhythm import HeartBeat, Name, Schedule, Script
 
 _DEFAULT_FS = 500.0
 _LEAD_OFF_MV = 300.0  # where an open input drifts to
@@ -32,6 +32,19 @@ def _pair(separator: str, form: str) -> Any:
     return BeforeValidator(split)
 
 
+def _from_the_start(value: Any) -> Any:
+    """`VALUE` stands for `VALUE@0`."""
+    if isinstance(value, str):
+        return value.split("@") if "@" in value else (value, 0)
+    return value if hasattr(value, "__iter__") else (value, 0)
+
+
+Second = Annotated[float, Field(ge=0)]
+RhythmChange = Annotated[tuple[Name, Second], BeforeValidator(_from_the_start)]
+QtChange = Annotated[
+    tuple[Annotated[float, Field(ge=-0.1, le=0.25)], Second], BeforeValidator(_from_the_start)
+]
+StChange = Annotated[tuple[float, Second], BeforeValidator(_from_the_start)]
 Change = Annotated[tuple[float, float], _pair("@", "BPM@SECONDS")]
 Interval = Annotated[tuple[float, float], _pair("-", "FROM-TO")]
 Shape = Literal["ecg", "halfsine", "pulse", "sine", "multisine", "sweep", "square", "box", "flat"]
@@ -55,6 +68,13 @@ class Synth(Source):
         "relative spread of RR; by default 0.02 for ecg, else 0", None, ge=0, le=0.4
     )
     ectopic: float = option("the share of beats that are premature and ventricular", 0.0, ge=0, le=1)
+    supraventricular: float = option("the share that are premature and supraventricular", 0.0, ge=0, le=0.5)
+    rhythm: Several[RhythmChange] = option(
+        "as af, or vtach@20;regular@40; also bigeminy, trigeminy, svt, vfib, asystole, paced, no_capture", ()
+    )
+    tachycardia: float = option("the rate of svt and vtach", 170.0, gt=0, le=1500)
+    qt: Several[QtChange] = option("seconds added to the QT time, as 0.06@30", ())
+    st: Several[StChange] = option("the ST shift in lead II, as -0.2@30;0@120", ())
     pause: Several[Interval] = option("times with no beats, as 10-16;40-45", ())
     width: float = option("seconds that the test pulse or the box lasts", 0.1, gt=0, le=10)
     twave: float = option("height of the T wave after the test pulse", 0.0)
@@ -85,6 +105,10 @@ class Synth(Source):
             raise InputError(f"synth: low and high must rise and stay below half the rate ({fs / 2:g} Hz)")
         if not all(0 <= bpm <= 1500 for bpm, _ in self.script):
             raise InputError("synth: a rate in the script is impossible; use 0 to 1500 bpm")
+        if self.shape != "ecg" and (self.rhythm or self.qt or self.st):
+            raise InputError(
+                f"synth: {self.shape} has no rhythm, qt or st; leave them out, or use the shape ecg"
+            )
         if self.shape in waves.SHAPES:
             return StreamInfo.of(fs, waves.lead_labels(self.channels))
         return StreamInfo.of(fs, [f"CH{c + 1}" for c in range(self.channels)])
@@ -94,14 +118,20 @@ class Synth(Source):
         return self.high or 0.4 * self._fs
 
     def beats(self) -> Iterator[HeartBeat]:
-        """The true beats, in order and without end, unless the script stops the heart for good."""
+        """The true beats with their labels, in order and without end, unless the heart stops for good."""
+        return iter(self._schedule())
+
+    def _schedule(self) -> Schedule:
         spread = self.variability if self.variability is not None else 0.02 * (self.shape == "ecg")
-        return iter(Schedule(self.bpm, self.script, self.pause, spread, self.ectopic, self.seed))
+        rates, rhythms = Script(self.bpm, self.script), Script[Name]("regular", self.rhythm)
+        premature = self.ectopic, self.supraventricular
+        return Schedule(rates, rhythms, self.tachycardia, self.pause, spread, *premature, self.seed)
 
     def chunks(self) -> Iterator[Chunk]:
         fs, width = self._fs, self.channels
         rows = max(min(CHUNK_VALUES // width, math.ceil(20 * fs)), 1)
-        heart = waves.DrawnHeart(self.beats(), self.shape, width, self.width, self.twave)
+        form = waves.Form(self.shape, self.width, self.twave, Script(0.0, self.qt), Script(0.0, self.st))
+        heart = waves.DrawnHeart(self._schedule(), form, width, fs)
         noise = Noise(fs, width, self.seed)
         size = self.amplitude if self.amplitude is not None else 3.0 if self.shape == "box" else 1.0
         for start in count(0, rows):
