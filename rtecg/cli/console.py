@@ -1,6 +1,7 @@
 """How every command meets the terminal: messages, signals and the exit status."""
 
 import gc
+import io
 import json
 import logging
 import math
@@ -70,6 +71,8 @@ def _interrupt() -> NoReturn:
 
 def execute(command: click.Command, name: str) -> NoReturn:
     """Run a command, and exit: 0 on success or Ctrl-C, 1 on a failure, 2 on bad usage or input."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # on Windows a file gets a code page, not UTF-8
     warnings.simplefilter("always", SignalWarning)
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     for package in ("rtecg", "firmware_sim"):

@@ -2,12 +2,12 @@
 
 import errno
 import os
-import tempfile
 from pathlib import Path
 
 from rtecg.core.errors import InputError
 from rtecg.core.options import option
 from rtecg.engine.sink import Sink, SinkContext
+from rtecg.kernels.folders import try_writing_in
 
 
 class FileSink(Sink):
@@ -46,4 +46,4 @@ def check_path(path: Path, context: SinkContext) -> None:
     if not os.access(path if path.exists() else path.parent, os.W_OK):
         raise InputError(f"no permission to write {path}; choose another folder")
     if not path.exists():
-        tempfile.TemporaryFile(dir=path.parent).close()
+        try_writing_in(path.parent)

@@ -17,7 +17,7 @@ from typing import Any, Generic, TypeVar, cast
 import numba
 import numpy as np
 
-from rtecg.kernels import aside
+from rtecg.kernels import aside, host
 
 F = TypeVar("F", bound=Callable[..., Any])
 Recipe = tuple[Callable[..., Any], tuple[Any, ...]]  # a function and its arguments, as pickle takes them
@@ -80,9 +80,10 @@ class Kernel(Generic[F]):
         signature = numba.typeof(state), *others
         with self._lock:
             if signature not in self._compiled:
-                with _no_collection():
-                    self._compiled[signature] = self._compile(signature)
-        bound = Bound(self._compiled[signature].overloads[signature].entry_point, state)
+                with host.working_numba(), _no_collection():
+                    dispatcher = self._compile(signature)  # kept, since it owns the machine code
+                    self._compiled[signature] = dispatcher, dispatcher.overloads[signature].entry_point
+        bound = Bound(self._compiled[signature][1], state)
         bound.recipe = Kernel._bind, (self, state, others)
         return bound
 
@@ -92,7 +93,8 @@ class Kernel(Generic[F]):
             helper.wait_for(function.__name__)
         jit = partial(numba.njit, fastmath=self._fastmath, **_FLAGS)
         try:
-            dispatcher = jit(cache=True)(function)
+            with host.writable_cache(Path(inspect.getfile(function))):
+                dispatcher = jit(cache=True)(function)
             if not any(Path(str(dispatcher.stats.cache_path)).glob(f"*{function.__qualname__}*.nbi")):
                 log.info("compiling the kernel %s; this is done only once", function.__name__)
                 if helper:

@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
+from numba import core, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from rtecg.kernels import Array
@@ -65,7 +64,7 @@ def _place(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[
     """The address of array[row, column], and the mask of the lanes that lie within the row."""
     kind, (_, row, column) = signature.args[0], arguments[:3]
     array = context.make_array(kind)(context, builder, arguments[0])
-    pointer = cgutils.get_item_pointer(context, builder, kind, array, [row, column])
+    pointer = core.cgutils.get_item_pointer(context, builder, kind, array, [row, column])
     left = _spread(builder, builder.sub(builder.extract_value(array.shape, 1), column))
     return pointer, builder.icmp_signed(">", left, ir.Constant(left.type, list(range(WIDTH))))
 
@@ -77,7 +76,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+    return builder.call(core.cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 @_intrinsic

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rtecg.analysis.analyser import Analyser
 from rtecg.analysis.built_in import BuiltInAnalyser
-from rtecg.core.errors import InputError, unknown
+from rtecg.core.errors import InputError, RunError, unknown
 from rtecg.core.events import BUILT_IN, BY_DECISION, Event, Gap
 from rtecg.core.hearts import HEARTS
 from rtecg.core.spec import Spec
@@ -18,6 +18,7 @@ from rtecg.core.stream import LARGEST, Block, Samples, StreamInfo, as_floats
 from rtecg.filters.iir.stage import Biquads
 from rtecg.filters.stage import Filter
 from rtecg.kernels.aside import Aside
+from rtecg.kernels.host import CannotCompile
 from rtecg.pipeline.chain import Chain, Step
 from rtecg.pipeline.gaps import GapTracker
 from rtecg.pipeline.kernel import admit
@@ -62,10 +63,13 @@ class Pipeline:
             item != "raw" if isinstance(item, str) else isinstance(item, Analyser) for item in items
         )
         aside = Aside("detect", "rtecg.analysis.beats.stage:compile_detector")
-        with aside.offered() if analyses else nullcontext():
-            self._admit = admit.bind(LARGEST, np.empty((2, 2)), np.empty((2, 2)))
-            self._admit_column = admit.bind(LARGEST, np.empty(4)[::2], np.empty((2, 2)))
-            self._start(items)
+        try:
+            with aside.offered() if analyses else nullcontext():
+                self._admit = admit.bind(LARGEST, np.empty((2, 2)), np.empty((2, 2)))
+                self._admit_column = admit.bind(LARGEST, np.empty(4)[::2], np.empty((2, 2)))
+                self._start(items)
+        except CannotCompile as error:
+            raise RunError(str(error)) from error
 
     def _start(self, items: Iterable[Stage | str]) -> None:
         chain = Chain(items, self.input)

@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 
 import rtecg
+from rtecg.kernels import jit
+from rtecg.kernels.host import CannotCompile
 from rtecg.kernels.jit import kernel
 from tests.helpers import cli
 
@@ -75,3 +77,60 @@ def test_a_first_start_shows_its_progress_and_leaves_the_detector_to_another_pro
     assert "compiling the kernel detect" not in result.stderr
     assert len(list(tmp_path.rglob("*detect*.nbc"))) == 1
     assert not list(tmp_path.rglob("*anf*"))
+
+
+# As Windows does under a folder's permissions: `os.access` says yes, and making a file is refused.
+LOCKED = """
+import os, sys, tempfile
+locked = sys.argv.pop(1)
+
+def refuse(event, arguments):
+    if event == "open" and str(arguments[0]).startswith(locked) and arguments[2] & (os.O_WRONLY | os.O_RDWR):
+        raise PermissionError(13, "Permission denied", arguments[0])
+
+def never_ends(*_, dir=None, **__):
+    if str(dir).startswith(locked):
+        os._exit(99)
+    return open(os.devnull)
+
+sys.addaudithook(refuse)
+tempfile.TemporaryFile = never_ends
+from rtecg.cli import main
+main()
+"""
+
+
+def locked_out_of(folder, *arguments, **options):
+    command = [sys.executable, "-Bc", LOCKED, str(folder), "run", "synth", "--preset", "raw", *arguments]
+    return subprocess.run([*command, "--duration", "1"], capture_output=True, text=True, **options)
+
+
+def test_an_install_that_cannot_be_written_gets_a_cache_of_the_users_own(tmp_path):
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path), "NUMBA_CACHE_DIR": ""}
+    result = locked_out_of(Path(rtecg.__file__).parent, env=environment)
+    assert result.returncode == 0, result.stderr
+    assert list((tmp_path / "rtecg").rglob("*.nbi"))
+
+
+def test_a_folder_that_cannot_be_written_is_one_line(tmp_path):
+    result = locked_out_of(tmp_path, "--to", str(tmp_path / "run.csv"))
+    assert (result.returncode, result.stderr.splitlines()[-1][:19]) == (2, "error: cannot write")
+
+
+def test_a_disabled_compiler_is_one_line():
+    result = cli("run", "synth", "--duration", 1, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    (line,) = result.stderr.splitlines()
+    assert (result.returncode, line[:31]) == (1, "error: NUMBA_DISABLE_JIT is set")
+
+
+def test_a_numba_that_is_too_old_or_has_moved_its_private_parts_is_named(monkeypatch):
+    @kernel
+    def double(gain, x):
+        x[0, 0] *= gain
+
+    with monkeypatch.context() as patch, pytest.raises(CannotCompile, match="too old; pip install"):
+        patch.setattr(numba, "version_info", numba.version_info._replace(short=(0, 61)))
+        double.bind(2.0)
+    monkeypatch.setitem(jit._FLAGS, "_an_option_that_has_gone", False)
+    with pytest.raises(CannotCompile, match=r"cannot compile rtecg's kernels.*pip install"):
+        double.bind(2.0)
