@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from datetime import datetime
 from os import PathLike
 from typing import TypedDict, Unpack
 
@@ -31,6 +32,7 @@ class SourceOptions(TypedDict, total=False):
     unit: str | None
     gain: float | None
     channel: str | int | Sequence[str | int] | None
+    start: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,7 @@ class Recording:
     channels: list[str]
     units: list[str]
     events: list[Event]  # what the source itself holds: markers, gaps, contact changes
+    started: datetime | None = None  # of the first sample; with a time zone only if the source gives one
 
 
 def read(source: SourceLike, *, duration: float | None = None, **options: Unpack[SourceOptions]) -> Recording:
@@ -50,11 +53,12 @@ def read(source: SourceLike, *, duration: float | None = None, **options: Unpack
         if feed.endless:
             raise InputError(f"{feed.source.spec} has no end; give a duration in seconds")
         info = feed.info
+        started = feed.started or (datetime.now().astimezone() if feed.source.live else None)
         parts, events = [np.empty((0, info.width))], list[Event]()
         for samples, reported in feed.unbroken():
             parts.append(samples)
             events += reported
-    return Recording(np.concatenate(parts), info.fs, list(info.channels), list(info.units), events)
+    return Recording(np.concatenate(parts), info.fs, list(info.channels), list(info.units), events, started)
 
 
 def make_session(

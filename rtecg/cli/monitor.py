@@ -101,7 +101,7 @@ def _check(sources: tuple[str, ...], stages: list[str] | None, settings: dict[st
     errors = []
     for spec in sources:
         try:
-            make_source(spec, **{key: settings[key] for key in ("fs", "unit", "gain", "channel")})
+            make_source(spec, **{key: settings[key] for key in ("fs", "unit", "gain", "channel", "start")})
         except InputError as error:
             errors.append(error)
     if len(errors) == len(sources):

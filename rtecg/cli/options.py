@@ -67,7 +67,7 @@ duration_option = click.option(
     "--duration", type=float, metavar="S", help="Stop after this many seconds of signal."
 )
 
-# Gives a command the keywords fs, unit, gain and channel, which `rtecg.api` takes as they are.
+# Gives a command the keywords fs, unit, gain, channel and start, which `rtecg.api` takes as they are.
 source_options = _stack(
     click.option("--fs", type=float, metavar="HZ", help="The sample rate, if the source does not say."),
     click.option("--unit", metavar="UNIT", help="The unit of the source's values: V, mV, uV, counts."),
@@ -79,6 +79,7 @@ source_options = _stack(
         callback=lambda _, __, value: value or None,
         help="Keep this channel; repeat for more.",
     ),
+    click.option("--start", type=float, metavar="S", help="Begin this many seconds into a recording."),
     config_option,
 )
 

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -136,6 +136,7 @@ class Hrv(Event):
 class Marker(Event):
     kind: str = field(default="marker", init=False)
     text: str
+    duration: float | None = None  # in s, if it marks a stretch
 
 
 @dataclass(frozen=True, slots=True)
@@ -173,6 +174,14 @@ BUILT_IN = {kind: cls for kind, cls in _classes() if isinstance(kind, str)}
 
 def stamp(index: int, fs: float, decided: int | None = None) -> Stamp:
     return index, index / fs, index if decided is None else decided
+
+
+def moved(event: Event, rows: int, fs: float) -> Event:
+    """The same event, where indices are `rows` higher."""
+    if isinstance(event, Beat) and event.peak is not None:
+        event = replace(event, peak=event.peak + rows / fs)
+    index = event.index + rows
+    return replace(event, index=index, t=index / fs, decided=event.decided + rows)
 
 
 def to_dict(event: Event) -> dict[str, Any]:

@@ -3,7 +3,9 @@
 import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime, timedelta
 from typing import Self
 
 import numpy as np
@@ -13,7 +15,9 @@ from rtecg.core.errors import InputError, warn
 from rtecg.core.events import Contact, Event, Gap, stamp
 from rtecg.core.stream import Samples, StreamInfo, missing
 from rtecg.engine.clock import now
+from rtecg.engine.skip import beyond_the_end, from_row
 from rtecg.engine.source import Chunk, Source
+from rtecg.engine.timestamps import Clock, LaterClock, Timestamps
 
 CHUNK_VALUES = 16_384  # a chunk of about this size is cheap to pass on, and quick to finish on Ctrl-C
 _PACE_S = 0.01
@@ -21,7 +25,7 @@ _GIVE_UP_S = 3.0
 
 
 class Feed:
-    """Opens a source; selects its channels, scales them to mV, and ends it after `duration` seconds."""
+    """Opens a source; selects its channels, scales them to mV, and takes `duration` seconds from `start`."""
 
     def __init__(self, source: Source, duration: float | None = None) -> None:
         if duration is not None and not (isinstance(duration, int | float) and 0 < duration < math.inf):
@@ -29,13 +33,15 @@ class Feed:
         self.source = source
         try:
             self._describe(source.open())
+            self._find_start()
         except BaseException:
             source.close()
             raise
         self._limit = None if duration is None else max(round(duration * self.info.fs), 1)
-        lengths = [length for length in (source.length, self._limit) if length is not None]
-        self.length = min(lengths, default=None)
-        self.rough_length = min(filter(None, (self.length, source.rough_length)), default=None)
+        rest = None if source.length is None else source.length - self.first
+        self.length = min((length for length in (rest, self._limit) if length is not None), default=None)
+        guess = source.rough_length and max(source.rough_length - self.first, 1)
+        self.rough_length = min(filter(None, (self.length, guess)), default=None)
         self.endless = (source.endless or source.live) and duration is None
 
     def _describe(self, info: StreamInfo) -> None:
@@ -60,10 +66,29 @@ class Feed:
         self._columns = None if columns == list(range(info.width)) else columns
         self._scale = None if (scale == 1).all() else scale
 
+    def _find_start(self) -> None:
+        source, fs = self.source, self.info.fs
+        # A plug-in may have an option `start` or an attribute `started` of its own, with another meaning.
+        seconds = source.start_ if isinstance(source.start_, float) else 0.0
+        if seconds and source.live:
+            raise InputError(f"{source.label} is live, so it cannot start at {seconds:g} s; leave start out")
+        self.first = source._wanted_from = round(seconds * fs)  # the source's row that is index 0 here
+        if self.first and source.length is not None and self.first >= source.length:
+            raise beyond_the_end(self.first, source.length, fs)
+        self.started: datetime | None = None  # of index 0, if the source says
+        if isinstance(source.started, datetime):
+            with suppress(OverflowError):
+                self.started = source.started + timedelta(seconds=self.first / fs)
+        own = source._timestamps if isinstance(source._timestamps, Timestamps) else None
+        self.timestamps: Clock | None = own  # None: no more than index / fs is known
+        if self.first:
+            self.timestamps = LaterClock(own or Timestamps(fs), self.first)
+
     def __iter__(self) -> Iterator[Chunk]:
         limit, heard = self._limit, now()
         overdue = heard + limit / self.info.fs if limit and self.source.live else math.inf
-        for chunk in self.source.chunks():
+        chunks = self.source.chunks()
+        for chunk in from_row(chunks, self.first, self.info.fs) if self.first else chunks:
             chunk.arrived = chunk.arrived or now()
             if len(chunk.samples):
                 heard = chunk.arrived

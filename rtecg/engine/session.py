@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
 from queue import SimpleQueue
 from typing import Any, Self, TypeVar
 
@@ -93,13 +93,15 @@ class Session:
             clean=pipeline.output,
             source=self.feed.source.spec,
             stages=tuple(stage.spec for stage in pipeline.stages),
-            started=self._started,
+            started=_zoned(self.feed.started or self._started),
             clock=self._processor.clock,
             live=self.live,
             overwrite=self._overwrite,
             inputs=tuple(self.feed.source.files),
             alarms=tuple(self.statistics.alarms.values()),
             _run=self,
+            recorded=self.feed.started,
+            _timestamps=self.feed.timestamps,
         )
 
     def reader(self) -> FrameReader:
@@ -279,6 +281,14 @@ class Session:
 
     def _update_sink_alarm(self) -> None:
         self._processor.alarm("sink_failed", any(self.has_failed(each.sink) for each in self._deliveries))
+
+
+def _zoned(moment: datetime) -> datetime:
+    """A time without a zone is taken as local."""
+    try:
+        return moment if moment.tzinfo else moment.replace(tzinfo=moment.astimezone().tzinfo)
+    except (OSError, OverflowError, ValueError):  # the system knows no zone for that year
+        return moment.replace(tzinfo=UTC)
 
 
 def _preset(stages: Sequence[Stage | str]) -> str | None:

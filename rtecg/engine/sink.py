@@ -9,6 +9,7 @@ from rtecg.core.events import Alarm
 from rtecg.core.options import Component
 from rtecg.core.stream import Block, Samples, StreamInfo
 from rtecg.engine.clock import SampleClock
+from rtecg.engine.timestamps import Clock
 
 
 @dataclass(slots=True, eq=False)
@@ -33,13 +34,20 @@ class SinkContext:
     clean: StreamInfo
     source: str  # specs, for the record
     stages: tuple[str, ...]
-    started: datetime  # local time, near input sample 0
+    started: datetime  # of input sample 0, with a time zone: `recorded`, or else the time of the run
     clock: SampleClock  # input index -> host time; in a run that is not live, seconds from the start
     live: bool  # samples come in real time
     overwrite: bool
     inputs: tuple[Path, ...] = ()  # the files that the run reads, which no sink may replace
     alarms: tuple[Alarm, ...] = ()  # those that are active as the sink is opened
     _run: Any = None  # for the monitor alone, whose page steers the run
+    recorded: datetime | None = None  # when the source says that input sample 0 was taken, as it says it
+    _timestamps: Clock | None = None
+
+    @property
+    def timestamps(self) -> Clock:
+        """Input index -> the recording's own clock, such as its LSL time. If it has none, `clock`."""
+        return self._timestamps or self.clock
 
 
 class Sink(Component):

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import ClassVar
 
 from rtecg.core.events import Event
 from rtecg.core.options import Component, Several, option
 from rtecg.core.stream import MAX_FS, Samples, StreamInfo
+from rtecg.engine.timestamps import Timestamps
 
 
 @dataclass(slots=True, eq=False)
@@ -30,12 +32,13 @@ class Chunk:
 
 
 class Source(Component):
-    """Where samples come from. The engine applies `unit`, `gain` and `channel`, and converts to mV."""
+    """Where samples come from. The engine applies `unit`, `gain`, `channel` and `start`, and gives mV."""
 
     fs: float | None = option("the sample rate in Hz", None, gt=0, le=MAX_FS)
     unit: str | None = option("the unit of the values, in place of what the source says", None)
     gain: float | None = option("divide by this: an amplifier's gain, or counts per mV", None)
     channel: Several[str] = option("the channels to keep, by label or 0-based number", ())
+    start_: float | None = option("begin this many seconds into a recording", None, ge=0, le=1e9)
 
     live: ClassVar[bool] = False  # it sets its own pace, and cannot be made to wait
     applies_gain: ClassVar[bool] = False  # it uses `gain` itself, so the engine must not
@@ -43,6 +46,9 @@ class Source(Component):
     rough_length: int | None = None  # or a guess at it, for a progress bar
     files: Sequence[Path] = ()  # all that it reads; no sink may replace one
     endless = False  # it goes on until it is stopped; every live source does
+    started: datetime | None = None  # when row 0 was taken, if it says; with a time zone only if it gives one
+    _timestamps: Timestamps | None = None  # its own clock, which has a row's time before the row is yielded
+    _wanted_from = 0  # set between `open` and `chunks`; the chunks may then begin at any row up to this one
 
     def open(self) -> StreamInfo:
         """Find the device or file and describe it. Raises InputError with the cause and the remedy."""

@@ -12,7 +12,7 @@ class _JsonlWriter(Writer):
         part, info = self.part, self.part.context.raw
         first = to_dict(Event(*stamp(part.first, info.fs))) | {"kind": "run"} | part.about()
         first |= {"fs": info.fs, "channels": info.channels, "units": info.units}
-        if part.context.live:
+        if part.context.live or part.context.recorded:
             first["started"] = part.started.isoformat(timespec="milliseconds")
         self._file = self.create(f"{json.dumps(first)}\n".encode())
 

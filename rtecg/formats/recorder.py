@@ -44,7 +44,8 @@ class Part:
 
     @property
     def started(self) -> datetime:
-        return self.context.started + timedelta(seconds=self.first / self.context.raw.fs)
+        context = self.context
+        return (context.recorded or context.started) + timedelta(seconds=self.first / context.raw.fs)
 
     def seconds(self, event: Event) -> float:
         return (event.index - self.first) / self.context.raw.fs

@@ -132,6 +132,6 @@ def score_record(record: str, reference: Annotations, stages: list[str], options
             end += len(samples)
     beats = [event for event in events + pipeline.flush().events if isinstance(event, Beat)]
     marks, decisions = np.array([(beat.index, beat.decided) for beat in beats]).reshape(-1, 2).T / fs
-    return compare(
-        Path(record).stem, replace(reference, span=(reference.span[0], end / fs)), marks, decisions
-    )
+    start = feed.first / fs
+    span = max(reference.span[0], start), start + end / fs
+    return compare(Path(record).stem, replace(reference, span=span), start + marks, start + decisions)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,9 @@ MAX_RECORD_BYTES = 256 << 20
 _READ_BYTES = 1 << 20
 _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
-_TAL = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15[\d.]*)?\x14([^\0]*)")  # onset, duration, texts
+_TAL = re.compile(
+    rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?|[\d.]*))?\x14([^\0]*)"
+)  # onset, duration, texts
 _END = "Recording ends"  # in our own files, where the padding of the last record begins
 
 
@@ -62,6 +65,7 @@ class EdfFile(FileSource):
         self._scales = [_scale(channel) for channel in self._channels]
         self._rows = max(channel.rows for channel in self._channels)
         self._count_records(int(number(head[236:244], "the number of records")))
+        self.started = _started(head, self._origin)
         kind = ("BDF" if self._size == 3 else "EDF") + "+" * bool(self._notes)
         return self._understood(kind, self._rows / self._duration, signals, chosen)
 
@@ -95,7 +99,7 @@ class EdfFile(FileSource):
         self._origin = self._onset(self._read(0, 1)[0]) or 0.0
         self.length = None if self._interrupted else self._records * self._rows
         if self._ours:
-            for onset, text in self._annotations(self._read(self._records - 1, 1)[0]):
+            for onset, _, text in self._annotations(self._read(self._records - 1, 1)):
                 if text == _END:
                     self.length = min(self._index(onset), self._records * self._rows)
             if not self.length:
@@ -110,10 +114,14 @@ class EdfFile(FileSource):
         match = _TAL.match(record[self._notes[0].place].tobytes()) if self._notes else None
         return float(match[1]) if match else None
 
-    def _annotations(self, record: Array) -> Iterator[tuple[float, str]]:
-        for channel in self._notes:
-            for onset, texts in _TAL.findall(record[channel.place].tobytes()):
-                yield from ((float(onset), _text(text)) for text in texts.split(b"\x14") if text)
+    def _annotations(self, records: Array) -> Iterator[tuple[float, float | None, str]]:
+        """The onset, the duration and the text of each."""
+        parts = (record[channel.place].tobytes() for record in records for channel in self._notes)
+        for onset, lasts, texts in _TAL.findall(b"\0".join(part.rstrip(b"\0") for part in parts)):
+            duration = float(lasts) if re.fullmatch(rb"\d{1,12}\.?\d*|\.\d+", lasts) else None
+            yield from (
+                (float(onset), duration or None, _text(text)) for text in texts.split(b"\x14") if text
+            )
 
     def _index(self, onset: float) -> int:
         return max(round((onset - self._origin) * self._rows / self._duration), 0)
@@ -132,6 +140,11 @@ class EdfFile(FileSource):
                 gap = bounded_gap(jump, self._rows / self._duration, self._warn)
                 self._origin += (jump - gap) * self._duration / self._rows
                 start += gap
+            if (end := start + len(records) * self._rows) <= self._wanted_from:
+                # An annotation may stand in any record, so those before the start are still looked at.
+                yield Chunk(end, np.empty((0, len(self._channels))), self._markers(records, start))
+                start = end
+                continue
             samples = self._samples(records)[: None if self.length is None else max(self.length - start, 0)]
             yield Chunk(start, samples, self._markers(records, start), "not recorded")
             start += len(samples)
@@ -150,14 +163,28 @@ class EdfFile(FileSource):
         return samples
 
     def _markers(self, records: Array, start: int) -> list[Event]:
-        notes = (note for record in records for note in self._annotations(record))
-        marks = [(self._index(onset), text) for onset, text in notes if not (self._ours and text == _END)]
+        notes = (note for note in self._annotations(records) if not (self._ours and note[2] == _END))
+        marks = [(self._index(onset), text, duration) for onset, duration, text in notes]
         if self._status:
             codes = self._digital(records, self._status) & 0xFFFF  # the higher bits tell the system's state
             for i in np.flatnonzero((np.diff(codes, prepend=self._trigger) != 0) & (codes != 0)).tolist():
-                marks.append((start + i * self._rows // self._status.rows, f"trigger {codes[i]}"))
+                marks.append((start + i * self._rows // self._status.rows, f"trigger {codes[i]}", None))
             self._trigger = codes[-1]
-        return [Marker(*stamp(index, self._fs, max(index, start)), text) for index, text in marks]
+        return [Marker(*stamp(i, self._fs, max(i, start)), text, lasts) for i, text, lasts in marks]
+
+
+def _started(head: bytes, fraction: float) -> datetime | None:
+    """EDF+ has the whole year in its recording field, or an X for a date that is withheld."""
+    fields = re.findall(rb"\d\d|yy", head[168:184])
+    stated = re.match(rb"Startdate (?:X|\d\d-\w{3}-(\d{4}))\s", head[88:168])
+    try:
+        if stated and not stated[1] and head[168:176] == b"01.01.85":
+            return None
+        day, month, _, hour, minute, second = (0 if field == b"yy" else int(field) for field in fields)
+        year = int(stated[1]) if stated and stated[1] else 1985 + (int(fields[2]) - 85) % 100
+        return datetime(year, month, day, hour, minute, second) + timedelta(seconds=fraction)
+    except (ValueError, OverflowError):
+        return None
 
 
 def _text(field: bytes) -> str:

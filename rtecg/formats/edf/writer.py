@@ -67,7 +67,7 @@ def _text(event: Event) -> str:
 
 
 def _annotations(onset: float, text: str, duration: float | None = None) -> Iterator[bytes]:
-    timing = f"+{_decimal(max(onset, 0))}" + ("" if duration is None else f"\x15{_decimal(duration)}")
+    timing = f"+{_decimal(onset)}" + ("" if duration is None else f"\x15{_decimal(duration)}")
     text = re.sub("[\0-\x1f]", " ", text)
     for start in range(0, len(text), _TEXT_CHARACTERS):
         yield f"{timing}\x14{text[start : start + _TEXT_CHARACTERS]}\x14\0".encode(errors="replace")
@@ -86,10 +86,12 @@ class _EdfWriter(Writer):
         self._records = 0
         self._length: int | None = None  # rows in all, once the last record has had to be padded
         self._notes: deque[bytes] = deque()
+        # The header has whole seconds, and every time in the file counts from there.
+        self._lag = part.started.microsecond / 1e6 if part.context.recorded else 0.0
         stages = " ".join(part.context.stages)
         self._filters = stages if part.tracks[0].name == "clean" else ""
         if len(self._filters) > 80 or self._filters != stages:
-            self._notes += _annotations(0, f"rtecg stages: {stages}")
+            self._notes += _annotations(self._lag, f"rtecg stages: {stages}")
 
     def begin(self) -> None:
         self._choose_scale()
@@ -144,10 +146,10 @@ class _EdfWriter(Writer):
 
     def _opening(self, record: int, length: int | None) -> bytes:
         """What a record's annotations start with: its time, and where the samples end if it is padded."""
-        opening = f"+{_decimal(record * self._micros / 1e6)}\x14\x14\0".encode()
+        opening = f"+{_decimal(self._lag + record * self._micros / 1e6)}\x14\x14\0".encode()
         if length is None:
             return opening
-        return opening + next(_annotations(length / self._rows * self._micros / 1e6, _END))
+        return opening + next(_annotations(self._lag + length / self._rows * self._micros / 1e6, _END))
 
     def _filled(self, notes: bytes) -> bytes:
         while self._notes and len(notes) + len(self._notes[0]) <= self._room:
@@ -184,12 +186,11 @@ class _EdfWriter(Writer):
     def events(self, events: Sequence[Event]) -> None:
         for event in events:
             if (onset := self.part.seconds(event)) >= 0 or not isinstance(event, Beat):
-                lasts = (
-                    event.length / self.part.context.raw.fs + min(onset, 0)
-                    if isinstance(event, Gap)
-                    else None
-                )
-                self._notes += _annotations(onset, _text(event), lasts and max(lasts, 0))
+                lasts = event.duration if isinstance(event, Marker) else None
+                if isinstance(event, Gap):
+                    lasts = event.length / self.part.context.raw.fs
+                lasts = lasts and max(lasts + min(onset, 0), 0)
+                self._notes += _annotations(self._lag + max(onset, 0), _text(event), lasts)
         self._place_late(1)  # at once, for a device may fall silent and fill no further record
 
     def _place_late(self, depth: int) -> None:

@@ -5,6 +5,7 @@ import re
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import IO, Any
 
@@ -48,6 +49,8 @@ class SoundFile(FileSource):
                 # An editor may have kept the comment, but changed the sound.
                 if stated.width == info.width and abs(stated.fs - info.fs) < 1 and not bits:
                     info = stated
+            with suppress(KeyError, TypeError, ValueError):
+                self.started = datetime.fromisoformat(notes.about["started"])
         signals = [Signal(*each, rails=rails) for each in zip(info.channels, info.units, strict=True)]
         self._chosen = self._choose(signals)
         return self._understood(sound.format, info.fs, signals, self._chosen)
@@ -56,7 +59,7 @@ class SoundFile(FileSource):
         return scheduled(self._blocks(), [Marker(*stamp(i, self._fs), text) for i, text in self._marks])
 
     def _blocks(self) -> Iterator[Chunk]:
-        start, step = 0, max(CHUNK_VALUES // self._sound.channels, 1)
+        start, step = self._wanted_from, max(CHUNK_VALUES // self._sound.channels, 1)
         while len(block := read_sound(self._sound, start, step, "float64")):
             if self._ours:  # our recorder writes a missing sample as minus zero
                 block[(block == 0) & np.signbit(block)] = np.nan

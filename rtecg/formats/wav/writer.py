@@ -24,6 +24,8 @@ class _WavWriter(Writer):
     def begin(self) -> None:
         self._info = info = self.part.tracks[0].info
         about = self.part.about() | {"fs": info.fs, "channels": info.channels, "units": info.units}
+        if self.part.context.live or self.part.context.recorded:
+            about["started"] = self.part.started.isoformat()
         texts = {b"ISFT": f"rtecg {__version__}", b"ICMT": json.dumps(about)}
         self._notes = _chunk(
             b"LIST", b"INFO" + b"".join(_chunk(k, v.encode() + b"\0") for k, v in texts.items())

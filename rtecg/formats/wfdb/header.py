@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from rtecg.core.errors import InputError
@@ -37,6 +38,7 @@ class Header:
     frames: int | None
     lines: list[Line] = field(default_factory=list)
     segments: list[tuple[str, int]] = field(default_factory=list)  # record name and frames
+    started: datetime | None = None
 
 
 def find_header(path: Path) -> Path | None:
@@ -71,7 +73,7 @@ def _text(path: Path) -> str:
 
 def read_header(path: Path) -> Header:
     lines = [line for line in map(str.strip, _text(path).splitlines()) if line and line[0] not in "#\x1a"]
-    name, width, fs, frames = _padded(lines[0].split() if lines else [], 4)
+    name, width, fs, frames, time, day = _padded(lines[0].split() if lines else [], 6)
     if not width.isdecimal():
         raise InputError(f"{path.name} is not a WFDB header; check the file")
     check_width(int(number(width, "the number of signals")))
@@ -81,12 +83,22 @@ def read_header(path: Path) -> Header:
     if not 0 < count < len(lines):
         raise InputError(f"{path.name} is cut short: it lacks some of its {count} lines; get another copy")
     body = lines[1 : count + 1]
+    started = _started(time, day)
     if "/" not in name:
         signals = [_line(text, i) for i, text in enumerate(body)]
-        return Header(path, rate if rate > 0 else None, length or None, signals)
+        return Header(path, rate if rate > 0 else None, length or None, signals, started=started)
     pairs = [_padded(text.split(), 2) for text in body]
     segments = [(record, max(int(number(size, "a segment's length")), 0)) for record, size in pairs]
-    return Header(path, rate if rate > 0 else None, length or None, segments=segments)
+    return Header(path, rate if rate > 0 else None, length or None, segments=segments, started=started)
+
+
+def _started(time: str, day: str) -> datetime | None:
+    """From [[HH:]MM:]SS and DD/MM/YYYY. Many records give only the time, or zeros."""
+    try:
+        seconds = sum(60**i * float(part) for i, part in enumerate(reversed(time.split(":"))))
+        return datetime.strptime(day, "%d/%m/%Y") + timedelta(seconds=seconds)
+    except (ValueError, OverflowError):
+        return None
 
 
 def _padded(fields: list[str], count: int) -> list[str]:

@@ -25,6 +25,7 @@ class WfdbFile(FileSource):
         if (path := find_header(self.path)) is None:
             raise InputError("there is no such WFDB record; check the path")
         header = read_header(path)
+        self.started = header.started
         self._segments = [(self._segment(header, name), frames) for name, frames in header.segments]
         recorded = [each for each, _ in self._segments if each] if header.segments else [header]
         if not recorded:
@@ -79,7 +80,7 @@ class WfdbFile(FileSource):
         start = 0
         for header, frames in self._segments:
             end = start + frames * self._per_frame
-            if header and frames:
+            if header and frames and end > self._wanted_from:
                 yield from self._play(header, start, end)
             if len(self._segments) > 1:
                 yield Chunk(end, np.empty((0, len(self._chosen))), reason="not recorded")
@@ -94,7 +95,9 @@ class WfdbFile(FileSource):
             segment = Segment(header, positions, opened)
             if segment.frames * self._per_frame < end - start:
                 self._warn(f"the segment {header.path.stem} is cut short; the rest of it is a gap")
-            for block in segment.blocks(self._per_frame, self._warn):
+            skipped = max(self._wanted_from - start, 0) // self._per_frame
+            start += skipped * self._per_frame
+            for block in segment.blocks(skipped, self._per_frame, self._warn):
                 chunk = Chunk(start, block[: end - start] * scale)
                 start = chunk.end
                 yield chunk

@@ -43,15 +43,15 @@ class Segment:
         stored = min((file.frames for file in self._files.values()), default=header.frames or 0)
         self.frames = min(stored, header.frames or stored)
 
-    def blocks(self, per_frame: int, warn: Callable[[str], None]) -> Iterator[Samples]:
-        """Its samples, `per_frame` rows to a frame. It ends early where a file turns out to be damaged."""
+    def blocks(self, first: int, per_frame: int, warn: Callable[[str], None]) -> Iterator[Samples]:
+        """Its samples from the frame `first`, `per_frame` rows to a frame. It ends early at damage."""
         widest = max((file.width for file in self._files.values()), default=1)
         step = max(min(CHUNK_VALUES // (per_frame * self._width), _READ_VALUES // widest), 1)
         sums = np.zeros(self._width)
         for (_, skew), file in self._files.items():
-            for start in range(0, min(skew, self.frames), step):  # differences add up from the first frame
-                file.signals(start, min(step, skew - start))
-        for start in range(0, self.frames, step):
+            for start in range(0, min(first + skew, self.frames), step) if file.in_order else ():
+                file.signals(start, min(step, first + skew - start))
+        for start in range(first, self.frames, step):
             count = min(step, self.frames - start)
             wanted = {key: max(min(count, self.frames - start - key[1]), 0) for key in self._files}
             stored = {key: file.signals(start + key[1], wanted[key]) for key, file in self._files.items()}
@@ -67,7 +67,7 @@ class Segment:
             if whole < count:
                 warn(f"a signal file is damaged after {start + whole} frames; the rest of it is left out")
                 return
-        if self.frames == self._header.frames:
+        if self.frames == self._header.frames and not first:
             for column, (_, _, position) in self._wanted.items():
                 line = self._header.lines[position]
                 if line.checksum and not line.skew and (sums[column] - line.checksum) % 65536:

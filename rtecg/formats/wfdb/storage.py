@@ -68,6 +68,7 @@ class SignalFile:
         self._edges = np.cumsum([0, *(line.per_frame for line in lines)]).tolist()
         self.width = self._edges[-1]
         self._levels = [line.initial for line in lines]
+        self.in_order = first.format == _DIFFERENCES  # they add up from the first frame
         if first.format in _FLAC_BITS:
             self._bits, self._read = _FLAC_BITS[first.format], self._read_flac
             self._sound = opened.enter_context(open_sound(path))
@@ -90,7 +91,7 @@ class SignalFile:
         """The stored values of each signal in `count` frames, or in as many as there are."""
         frames = self._read(start, max(min(count, self.frames - start), 0))
         signals = [frames[:, a:b].ravel() for a, b in zip(self._edges, self._edges[1:], strict=False)]
-        if self._lines[0].format == _DIFFERENCES and len(frames):  # these can only be read in order
+        if self.in_order and len(frames):
             signals = [level + np.cumsum(x) for level, x in zip(self._levels, signals, strict=True)]
             self._levels = [x[-1] for x in signals]
         return signals

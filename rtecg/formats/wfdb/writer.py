@@ -43,10 +43,10 @@ class _WfdbWriter(Writer):
     def _text(self) -> bytes:
         """The header. Its figures have fixed widths, so that it can be renewed in place by one write."""
         info, part, scale = self._info, self.part, self._scale
-        name = part.path.stem
-        lines = [
-            f"{name} {info.width} {_plain(info.fs)} {max(self._rows, 1):<12} {part.started:%H:%M:%S %d/%m/%Y}"
-        ]
+        name, at = part.path.stem, part.started
+        fraction = f".{at:%f}".rstrip(".0") if part.context.recorded else ""
+        when = f"{at:%H:%M:%S}{fraction} {at:%d/%m}/{at.year:04}"
+        lines = [f"{name} {info.width} {_plain(info.fs)} {max(self._rows, 1):<12} {when}"]
         for i, (label, unit) in enumerate(zip(info.channels, info.units, strict=True)):
             unit = re.sub(r"[^\w^?%/-]", "", unit, flags=re.ASCII) or "au"
             gain = f"{_plain(1 / scale.step[i])}({-int(scale.offset[i])})/{unit}"

@@ -1,8 +1,10 @@
 """The chunks of an XDF 1.0 file, read one at a time."""
 
+import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import IO
 from xml.etree import ElementTree
 
@@ -12,7 +14,7 @@ from rtecg.core.errors import InputError
 from rtecg.core.stream import Array
 from rtecg.formats.reader import number
 
-STREAM_HEADER, SAMPLES, CLOCK_OFFSET, FOOTER = 2, 3, 4, 6
+FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, FOOTER = 1, 2, 3, 4, 6
 MAX_CHUNK_BYTES = 256 << 20
 _BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 _NUMBERS = {"int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8", "float32": "<f4", "double64": "<f8"}
@@ -25,6 +27,7 @@ class Container:
         self._file = file
         self.damaged = False  # something in the middle had to be passed over
         self.cut_short = False
+        self.started: datetime | None = None  # known once `chunks` has passed the file's header
 
     def chunks(self) -> Iterator[tuple[int, int, bytes]]:
         """The tag, the stream number and the content of each chunk that belongs to a stream."""
@@ -42,6 +45,8 @@ class Container:
             if len(body) == length >= 2:
                 if tag in (STREAM_HEADER, SAMPLES, CLOCK_OFFSET, FOOTER):
                     yield tag, int.from_bytes(body[2:6], "little"), body[6:]
+                elif tag == FILE_HEADER:
+                    self.started = _stated_time(body)
             elif self._seek_boundary(start):
                 self.damaged = True
             else:
@@ -58,6 +63,14 @@ class Container:
             if len(block) < 1 << 20:
                 return False
             start += len(block) - len(_BOUNDARY)
+
+
+def _stated_time(header: bytes) -> datetime | None:
+    stated = re.search(rb"<datetime>\s*([^<]{10,40}?)\s*<", header)
+    try:
+        return datetime.fromisoformat(stated[1].decode()) if stated else None
+    except ValueError:
+        return None
 
 
 def _counted(data: bytes, at: int) -> tuple[int, int]:

@@ -17,6 +17,7 @@ from rtecg.core.stream import Array, StreamInfo
 from rtecg.core.units import POWERS_OF_TEN
 from rtecg.engine.feed import CHUNK_VALUES
 from rtecg.engine.source import Chunk
+from rtecg.engine.timestamps import Timestamps
 from rtecg.formats.names import is_ecg
 from rtecg.formats.reader import SAME_RATE, FileSource, Signal, check_width, number, open_bytes
 from rtecg.formats.schedule import scheduled
@@ -43,6 +44,7 @@ class XdfFile(FileSource):
 
     name = "xdf"
     stream: str | None = option("the name or type of the stream, or its 0-based number", None)
+    _timestamps: Timestamps
 
     def _open(self) -> StreamInfo:
         self._container = Container(self._opened.enter_context(open_bytes(self.path)))
@@ -66,7 +68,9 @@ class XdfFile(FileSource):
                 )
             fs = fs or measured
         origin = "" if stream.fs else "from its times"
-        return self._understood(f"XDF stream {stream.name!r}", fs, signals, self._chosen, origin)
+        info = self._understood(f"XDF stream {stream.name!r}", fs, signals, self._chosen, origin)
+        self.started, self._timestamps = self._container.started, Timestamps(info.fs)
+        return info
 
     def _survey(self) -> None:
         """One pass, for the streams, their sizes and clock offsets, and the markers."""
@@ -162,8 +166,9 @@ class XdfFile(FileSource):
 
         for start, rows in self._runs():
             events = []
+            times = self._stream.synchronised(rows[:, 0])
+            self._timestamps.add(start, times)
             if waiting and len(rows):
-                times = self._stream.synchronised(rows[:, 0])
                 end, last_time = start + len(rows), times[-1]
                 while waiting and waiting[0][0] <= last_time:
                     time, text = waiting.popleft()

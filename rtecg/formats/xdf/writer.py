@@ -8,7 +8,7 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
-from rtecg.core.events import Event, to_json
+from rtecg.core.events import Event, moved, to_json
 from rtecg.core.stream import Samples, StreamInfo
 from rtecg.formats.recorder import Part, Recorder, Writer
 
@@ -62,7 +62,9 @@ class _XdfWriter(Writer):
         for stream, header in enumerate(headers):
             start += _chunk(_STREAM_HEADER, header, stream)
         for stream in range(len(headers)):  # all are stamped by one clock
-            start += _chunk(_CLOCK_OFFSET, struct.pack("<dd", part.context.clock.time(part.first), 0), stream)
+            start += _chunk(
+                _CLOCK_OFFSET, struct.pack("<dd", part.context.timestamps.time(part.first), 0), stream
+            )
         self._counts = [0] * len(headers)
         self._spans = [(0.0, 0.0)] * len(headers)
         self._boundary = 0
@@ -80,7 +82,7 @@ class _XdfWriter(Writer):
             nominal_srate=fs,
             channel_format=storage,
             source_id=f"rtecg-{role}",
-            created_at=self.part.context.clock.time(self.part.first),
+            created_at=self.part.context.timestamps.time(self.part.first),
             desc={"channels": {"channel": channels}, "recording": about},
         )
 
@@ -89,19 +91,14 @@ class _XdfWriter(Writer):
         numbers = about.first + self._counts[track] + np.arange(len(rows))
         table = np.empty(len(rows), [("size", "u1"), ("time", "<f8"), ("values", "<f8", rows.shape[1:])])
         table["size"], table["values"] = 8, rows
-        table["time"] = times = context.clock.times(numbers * (context.raw.fs / about.info.fs))
+        table["time"] = times = context.timestamps.times(numbers * (context.raw.fs / about.info.fs))
         self._add(track, times, table.tobytes())
 
     def events(self, events: Sequence[Event]) -> None:
         part, content = self.part, []
-        times = part.context.clock.times(np.array([event.index for event in events]))
+        times = part.context.timestamps.times(np.array([event.index for event in events]))
         for event, time in zip(events, times.tolist(), strict=True):
-            own = {
-                "index": event.index - part.first,
-                "t": part.seconds(event),
-                "decided": event.decided - part.first,
-            }
-            text = to_json(event, **own).encode()
+            text = to_json(moved(event, -part.first, part.context.raw.fs)).encode()
             content += [struct.pack("<Bd", 8, time), _count(len(text)), text]
         self._add(len(part.tracks), times, b"".join(content))
 
