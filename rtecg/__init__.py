@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from rtecg.engine.statistics import Summary
     from rtecg.pipeline.pipeline import Pipeline
     from rtecg.pipeline.stages import stage
+    from rtecg.study.analysis import Analysis, analyze
 
 _MODULES = {
     "api": ("Recording", "read", "run", "stream"),
@@ -67,11 +68,13 @@ _MODULES = {
     "pipeline.stages": ("stage",),
     "core.stage": ("Flow", "Stage"),
     "pipeline.pipeline": ("Pipeline",),
+    "study.analysis": ("Analysis", "analyze"),
 }
 
 __all__ = [
     "Alarm",
     "Analyser",
+    "Analysis",
     "Beat",
     "BeatClass",
     "Block",
@@ -103,6 +106,7 @@ __all__ = [
     "Summary",
     "Trigger",
     "__version__",
+    "analyze",
     "option",
     "read",
     "run",

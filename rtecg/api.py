@@ -5,21 +5,30 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from os import PathLike
-from typing import TypedDict, Unpack
+from textwrap import shorten
+from typing import TYPE_CHECKING, TypedDict, Unpack
 
 import numpy as np
 
 from rtecg.core.errors import InputError
 from rtecg.core.events import Event
-from rtecg.core.stream import Samples
+from rtecg.core.stream import Array, Samples
+from rtecg.core.traces import draw_trace, new_figure
 from rtecg.engine.feed import Feed
 from rtecg.engine.session import Session
 from rtecg.engine.sink import Frame, Sink
 from rtecg.engine.source import Source
 from rtecg.engine.statistics import Summary
+from rtecg.engine.timestamps import Clock
 from rtecg.pipeline.pipeline import Stages, parse_stages
 from rtecg.sinks import make_sinks
 from rtecg.sources import make_source
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+_MOST_PLOTTED = 16
 
 SourceLike = str | PathLike[str] | Source
 SinkLike = str | PathLike[str] | Sink
@@ -35,7 +44,7 @@ class SourceOptions(TypedDict, total=False):
     start: float | None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Recording:
     """A whole signal in memory."""
 
@@ -45,6 +54,31 @@ class Recording:
     units: list[str]
     events: list[Event]  # what the source itself holds: markers, gaps, contact changes
     started: datetime | None = None  # of the first sample; with a time zone only if the source gives one
+    _timestamps: Clock | None = None
+
+    @property
+    def times(self) -> Array:
+        """The time of each sample in seconds, on the recording's own clock: LSL time for XDF."""
+        rows = np.arange(len(self.samples))
+        return self._timestamps.times(rows) if self._timestamps else rows / self.fs
+
+    def to_dataframe(self) -> "DataFrame":
+        """A column for each channel, with `times` as the index."""
+        import pandas as pd
+
+        return pd.DataFrame(self.samples, pd.Index(self.times, name="time"), self.channels, copy=True)
+
+    def plot(self) -> "Figure":
+        """Each channel in a row of its own, up to 16 of them."""
+        figure, rows = new_figure(min(len(self.channels), _MOST_PLOTTED))
+        for axes, x, label, unit in zip(rows, self.samples.T, self.channels, self.units, strict=False):
+            draw_trace(axes, [x], self.fs, 0, len(x), f"{label} ({unit})")
+        return figure
+
+    def __repr__(self) -> str:
+        channels = shorten(", ".join(self.channels), 60, placeholder=" ...")
+        seconds = len(self.samples) / self.fs
+        return f"<Recording of {seconds:g} s at {self.fs:g} Hz: {channels}; {len(self.events)} events>"
 
 
 def read(source: SourceLike, *, duration: float | None = None, **options: Unpack[SourceOptions]) -> Recording:
@@ -58,7 +92,8 @@ def read(source: SourceLike, *, duration: float | None = None, **options: Unpack
         for samples, reported in feed.unbroken():
             parts.append(samples)
             events += reported
-    return Recording(np.concatenate(parts), info.fs, list(info.channels), list(info.units), events, started)
+    channels, units = list(info.channels), list(info.units)
+    return Recording(np.concatenate(parts), info.fs, channels, units, events, started, feed.timestamps)
 
 
 def make_session(

@@ -21,6 +21,7 @@ _SYNTHETIC_PATIENT = "synth:hum=0.3,harmonics=0;0.1,wander=0.1,noise=0.005,varia
 @click.command("monitor")
 @click.argument("source", nargs=-1)
 @options.stage_options
+@options.limit_options
 @click.option("--name", multiple=True, metavar="TEXT", help="The name of a bed; repeat, in their order.")
 @click.option(
     "--port", type=click.IntRange(0, 65535), metavar="N", help="The port, or 0 for any.  [default: 8360]"
@@ -60,7 +61,9 @@ def command(
     from rtecg.monitor.ward import Keeper
 
     sources = source or (_SYNTHETIC_PATIENT,)
-    stages = options.chosen_stages(preset, stage) if preset or stage else None
+    limits = settings.pop("low"), settings.pop("high")
+    chosen = preset or stage or limits != (None, None)
+    stages = options.chosen_stages(preset, stage, *limits) if chosen else None
     _check(sources, stages, settings)
     folder = recording_folder(folder)
     beds = [Bed(*each, folder) for each in zip(bed_names(sources, name), sources, strict=True)]

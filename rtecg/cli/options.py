@@ -9,6 +9,7 @@ import click
 from click.core import ParameterSource
 
 from rtecg.core.errors import InputError, describe, unknown
+from rtecg.core.spec import Spec
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -93,8 +94,31 @@ stage_options = _stack(
 )
 
 
-def chosen_stages(preset: str | None, stage: tuple[str, ...]) -> list[str]:
-    """What `stage_options` asked for."""
+limit_options = _stack(
+    click.option(
+        "--low", type=float, metavar="BPM", help="Alarm below this rate.  [default: 50 for an adult]"
+    ),
+    click.option(
+        "--high", type=float, metavar="BPM", help="Alarm above this rate.  [default: 120 for an adult]"
+    ),
+)
+
+
+def chosen_stages(
+    preset: str | None, stage: tuple[str, ...], low: float | None = None, high: float | None = None
+) -> list[str]:
+    """What `stage_options` and `limit_options` asked for."""
+    stages = _preset_or_stages(preset, stage)
+    limits = {key: f"{bpm:g}" for key, bpm in (("low", low), ("high", high)) if bpm is not None}
+    if not limits:
+        return stages
+    listed = [spec for spec in stages if Spec.parse(spec).name == "alarms"]
+    options = (Spec.parse(listed[-1]).options if listed else {}) | limits
+    alarms = "alarms:" + ",".join(f"{key}={value}" for key, value in options.items())
+    return [alarms if spec in listed else spec for spec in stages] if listed else [*stages, alarms]
+
+
+def _preset_or_stages(preset: str | None, stage: tuple[str, ...]) -> list[str]:
     if preset and stage:
         context = click.get_current_context()
         typed = [

@@ -12,6 +12,7 @@ from rtecg.cli.console import favour_latency, on_stop_signal, print_json
 @click.command("run")
 @click.argument("source")
 @options.stage_options
+@options.limit_options
 @click.option("--to", multiple=True, metavar="SINK", help="A file or a sink such as lsl:ECG; repeatable.")
 @options.duration_option
 @click.option("--realtime", is_flag=True, help="Play a file at its own pace.")
@@ -28,7 +29,8 @@ def command(source: str, preset: str | None, stage: tuple[str, ...], as_json: bo
     from rtecg.api import make_session
     from rtecg.cli.status import summary_text, watch
 
-    session = make_session(source, options.chosen_stages(preset, stage), **settings).start()
+    stages = options.chosen_stages(preset, stage, settings.pop("low"), settings.pop("high"))
+    session = make_session(source, stages, **settings).start()
     with on_stop_signal(session.stop):
         if session.live:
             favour_latency()

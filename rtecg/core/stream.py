@@ -91,12 +91,15 @@ def _labels(channels: Any) -> tuple[str, ...]:
     return tuple(str(label) for label in channels)
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(slots=True, eq=False, repr=False)
 class Block:
     """Samples, shape (time, channels), and the events decided while they were made."""
 
     samples: Samples
     events: list[Event]
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: samples {np.shape(self.samples)}, {len(self.events)} events>"
 
 
 def missing(rows: int, width: int) -> Samples:

@@ -13,6 +13,7 @@ from datetime import UTC, datetime
 from queue import SimpleQueue
 from typing import Any, Self, TypeVar
 
+from rtecg.analysis.alarms.stage import Alarms
 from rtecg.core.errors import Error, RunError, describe, warn
 from rtecg.core.events import Marker
 from rtecg.core.stage import Stage
@@ -55,7 +56,8 @@ class Session:
         self._started = datetime.now().astimezone()
         try:
             stages = parse_stages(stages)
-            self.preset = _preset(stages)  # None unless the stages are one preset and no more
+            self.preset = _preset(stages)  # None unless the stages are one preset, with or without limits
+            self._limits = [each.spec for each in stages if isinstance(each, Alarms)]
             self._processor = Processor(Pipeline._for_stream(stages, info), self.live, self._publish)
             self.statistics = self._processor.statistics
             for sink in sinks:
@@ -178,7 +180,7 @@ class Session:
 
     def restyle(self, stages: Stages) -> None:
         """Change the display filters. The analysis keeps its state."""
-        stages, pipeline = parse_stages(stages), self.pipeline
+        stages, pipeline = [*parse_stages(stages), *parse_stages(self._limits)], self.pipeline
         new = pipeline._with_band(stages, self._processor.baseline())
         self.call(lambda: pipeline._use(*new))
         self.preset = _preset(stages)
@@ -292,4 +294,5 @@ def _zoned(moment: datetime) -> datetime:
 
 
 def _preset(stages: Sequence[Stage | str]) -> str | None:
-    return stages[0] if len(stages) == 1 and isinstance(stages[0], str) else None
+    rest = [each for each in stages if not isinstance(each, Alarms)]
+    return rest[0] if len(rest) == 1 and isinstance(rest[0], str) else None

@@ -12,7 +12,7 @@ from rtecg.engine.clock import SampleClock
 from rtecg.engine.timestamps import Clock
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(slots=True, eq=False, repr=False)
 class Frame(Block):
     """A block of a running stream. Sinks share it, so they must not change it.
 
