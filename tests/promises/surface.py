@@ -48,7 +48,8 @@ def members(title, cls):
     declared = [name for owner in cls.__mro__ for name in inspect.get_annotations(owner)]
     for name in public([*dir(cls), *declared]):
         yield f"{title}.{name}"
-        if inspect.isroutine(member := getattr(cls, name, None)) and not issubclass(cls, BaseException):
+        member = getattr(cls, name, None)
+        if inspect.isroutine(member) and callable(member) and not issubclass(cls, BaseException):
             yield from parameters(f"{title}.{name}()", member)
     yield from (f"{title} is a {base.__name__}" for base in cls.__mro__[1:] if is_public_base(base))
     if not issubclass(cls, BaseException):
