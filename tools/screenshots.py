@@ -1,7 +1,7 @@
 """Pictures of the monitor.
 
 python -m tools.screenshots           renews docs/images/monitor.png
-python -m tools.screenshots FOLDER    every view, at desktop and tablet size, to look over after a change
+python -m tools.screenshots FOLDER    every view, from desktop to phone size, to look over after a change
 """
 
 import sys
@@ -11,7 +11,7 @@ from PIL import Image
 
 from tools.browser import chromium, monitor
 
-SIZES = {"desktop": (1440, 900), "tablet": (1024, 768), "upright": (768, 1024)}
+SIZES = {"desktop": (1440, 900), "tablet": (1024, 768), "upright": (768, 1024), "phone": (390, 664)}
 ROOM = "hum=0.2,harmonics=0;0.15,wander=0.1,noise=0.004,variability=0.04"
 PATIENT = f"synth:{ROOM},script=96@20;78@42"
 WARD = [

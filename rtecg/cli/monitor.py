@@ -54,6 +54,7 @@ def command(
     rtecg monitor 100.hea
     rtecg monitor lsl:BED1 lsl:BED2 lsl:BED3
     """
+    from rtecg.cli.status import BedLog
     from rtecg.monitor.access import Access
     from rtecg.monitor.bed import Bed
     from rtecg.monitor.naming import bed_names, recording_folder
@@ -68,6 +69,7 @@ def command(
     folder = recording_folder(folder)
     beds = [Bed(*each, folder) for each in zip(bed_names(sources, name), sources, strict=True)]
     keepers = [Keeper(bed, stages, **settings) for bed in beds]
+    logs = {bed: BedLog(bed.name) for bed in beds}
 
     with ExitStack() as stack:
         server = Server(beds, Access(host, token), port)
@@ -88,6 +90,10 @@ def command(
         # Without a duration the page outlasts a file, so that its last minute can still be studied.
         while not stopped and (not settings["duration"] or any(keeper.running for keeper in keepers)):
             time.sleep(0.1)
+            for bed, log in logs.items():
+                log.follow(bed.run.session if bed.run else None)
+    for log in logs.values():
+        log.sum_up()
     return 1 if any(keeper.failures or (keeper.problem and not stopped) for keeper in keepers) else 0
 
 

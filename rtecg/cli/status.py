@@ -1,6 +1,8 @@
 """A run as the terminal shows it: a status line or a progress bar while it lasts, then a summary."""
 
 import sys
+from collections import Counter
+from dataclasses import replace
 from datetime import timedelta
 
 from rtecg.cli.console import say
@@ -10,15 +12,47 @@ from rtecg.engine.statistics import Summary
 _REFRESH_S = 0.1
 
 
+def log_alarms(session: Session, prefix: str = "") -> None:
+    """Write a line for each alarm that has begun or ended since the last call."""
+    news = session.statistics.alarm_news
+    while news:
+        alarm = news.popleft()
+        what = "alarm" if alarm.active else "alarm over"
+        say(f"{prefix}{what}: {alarm.name} at {timedelta(seconds=int(alarm.t))}")
+
+
+class BedLog:
+    """The alarms of a bed, through all the sessions that it has."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._session: Session | None = None
+        self._earlier = Counter[str]()
+
+    def follow(self, session: Session | None) -> None:
+        """Log what is new. `session` is the bed's latest."""
+        if self._session:
+            log_alarms(self._session, f"{self._name}: ")
+            if session is not self._session:
+                self._earlier.update(self._session.statistics.alarm_counts)
+        self._session = session
+
+    def sum_up(self) -> None:
+        """Write the summary of the last session, with the alarms of all."""
+        if self._session:
+            self.follow(self._session)
+            summary = self._session.summary()
+            text = summary_text(replace(summary, alarms=self._earlier + Counter(summary.alarms)))
+            for line in (f"{'bed':9}{self._name}", *text.splitlines()):
+                say(line)
+
+
 def watch(session: Session) -> None:
-    """Show the run until it ends. Without a terminal, only the alarms of a live run are written."""
+    """Show the run until it ends. Without a terminal, only its alarms are written."""
     if not sys.stderr.isatty():
-        shown: set[str] = set()
         while not session.wait(_REFRESH_S):
-            active = set(session.statistics.alarms) if session.live else shown
-            for name in sorted(active ^ shown):
-                say(f"alarm: {name}" if name in active else f"alarm over: {name}")
-            shown = active
+            log_alarms(session)
+        log_alarms(session)
         return
 
     from rich.console import Console
@@ -33,7 +67,9 @@ def watch(session: Session) -> None:
             progress.update(
                 task, completed=session.statistics.samples, description=_line(session), refresh=True
             )
-            if session.wait(_REFRESH_S):
+            ended = session.wait(_REFRESH_S)
+            log_alarms(session)
+            if ended:
                 break
 
 
@@ -62,6 +98,7 @@ def summary_text(summary: Summary) -> str:
         "channels": ", ".join(summary.channels),
         "lost": f"{summary.lost}" + "".join(f", and {n} by {sink}" for sink, n in summary.sink_lost.items()),
         "beats": f"{summary.beats}" + (f", mean {summary.mean_bpm:.1f} bpm" if summary.mean_bpm else ""),
+        "alarms": ", ".join(f"{name} {count}" for name, count in summary.alarms.items()),
         "hum": f"{summary.mains_hz:.2f} Hz" if summary.mains_hz else "none found",
         "latency": ", ".join(f"{key} {ms:.2f} ms" for key, ms in latency.items() if ms is not None),
         "failed": "; ".join(summary.failures),

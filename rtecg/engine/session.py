@@ -157,6 +157,7 @@ class Session:
             latency_ms=statistics.latencies.in_ms(),
             sink_lost={each.sink.spec: each.lost for each in self._deliveries if each.lost},
             failures=[text for _, text in self._failures],
+            alarms=dict(statistics.alarm_counts),
         )
 
     # Control of a running stream. Each blocks briefly; call them from any thread but the DSP thread.

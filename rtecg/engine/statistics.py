@@ -1,11 +1,14 @@
 """What a run has seen so far, in constant memory."""
 
 import math
+from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate
 
 from rtecg.core.events import Alarm, Beat, Event, Gap, Mains, Rate
+
+_NEWS = 10_000  # days of alarms
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Summary:
     latency_ms: dict[str, float | None]  # p50, p99, max: from arrival until handed to the sinks
     sink_lost: dict[str, int]  # samples that a sink missed because it fell a whole ring behind
     failures: list[str]  # one line for each sink that failed
+    alarms: dict[str, int] = field(default_factory=dict)  # how often each alarm began
 
 
 class Latencies:
@@ -62,6 +66,8 @@ class Statistics:
         self.bpm: float | None = None
         self.mains: Mains | None = None
         self.alarms: dict[str, Alarm] = {}  # the active ones; replaced, never changed in place
+        self.alarm_counts: dict[str, int] = {}  # likewise
+        self.alarm_news: deque[Alarm] = deque(maxlen=_NEWS)  # each beginning and end, for one reader to take
         self.latencies = Latencies()
         self._intervals, self._interval_sum = 0, 0.0
 
@@ -79,10 +85,17 @@ class Statistics:
             elif isinstance(event, Gap) and event.channel is None:
                 self.lost += event.length
             elif isinstance(event, Alarm):
-                others = {name: alarm for name, alarm in self.alarms.items() if name != event.name}
-                self.alarms = others | {event.name: event} if event.active else others
-                if event.name == "no_data" and event.active:
-                    self.bpm = None
+                self._count_alarm(event)
+
+    def _count_alarm(self, event: Alarm) -> None:
+        if event.active != (event.name in self.alarms):  # and not only its priority has changed
+            self.alarm_news.append(event)
+            if event.active:
+                self.alarm_counts = self.alarm_counts | {event.name: self.alarm_counts.get(event.name, 0) + 1}
+        others = {name: alarm for name, alarm in self.alarms.items() if name != event.name}
+        self.alarms = others | {event.name: event} if event.active else others
+        if event.name == "no_data" and event.active:
+            self.bpm = None
 
     @property
     def mean_bpm(self) -> float | None:

@@ -4,17 +4,18 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from rtecg.core.events import Beat, Marker
+from rtecg.core.events import Beat, BeatClass, Event
 from rtecg.monitor.memory import Journal, Tape
 from rtecg.pipeline.pipeline import Pipeline
 
 _CATCH_UP_S = 10.0  # after a longer time unwatched, it starts afresh this far back
 _STALE_S = 6.0  # with no beat for this long, the average is no longer the patient's
+_STAGE = "average:before=0.4,after=0.6"  # room for the boundaries of a long PR and a long QT
 _POINTS = 500  # more than the panel has pixels
 
 
 class Averager:
-    def __init__(self, tape: Tape, marks: Journal[Beat | Marker]) -> None:
+    def __init__(self, tape: Tape, marks: Journal[Event]) -> None:
         self._tape, self._marks = tape, marks
         self._pipeline: Pipeline | None = None
         self._origin = self._row = 0  # of the tape: the first row that the pipeline was given, and the next
@@ -44,11 +45,11 @@ class Averager:
         marks, self._mark = self._marks.read(self._mark)
         beats = []
         for mark in marks:
-            if isinstance(mark, Beat) and (index := round(mark.t * fs) - self._origin) >= 0:
+            if isinstance(mark, Beat | BeatClass) and (index := round(mark.t * fs) - self._origin) >= 0:
                 beats.append(replace(mark, index=index, t=index / fs, decided=index))
-                self._last_beat = mark.t
+                self._last_beat = max(self._last_beat, mark.t)
         if beats and not self._pipeline:
-            self._pipeline = Pipeline("average", fs, tape.width)
+            self._pipeline = Pipeline(_STAGE, fs, tape.width)
         if self._pipeline:
             self._pipeline.process(tape.read(self._row, tape.end), beats)
             self._row = tape.end

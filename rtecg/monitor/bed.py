@@ -66,10 +66,9 @@ class Bed:
         self._limits = self._status.get("limits") or self._limits  # for the next run
         if self.controls and self._status.get("recording"):
             self.board.note("action", text="The recording ended with the signal")
+        if self._state == "live":
+            self.board.lose_signal()
         self._state, self._problem, self.controls = state, problem, None
-        for name in list(self.board.active):
-            if name != "source_failed":
-                self.board.end(name)
         if state == "failed":
             self.board.begin("source_failed", "medium")
 

@@ -21,6 +21,7 @@ class AlarmBoard:
         self.history: Journal[dict[str, Any]] = Journal(_HISTORY)
         self.active: dict[str, Priority] = {}
         self._latched: set[str] = set()
+        self._cut_short: set[str] = set()  # those that still stood when the signal ended
         self._since: dict[str, float] = {}
         self._silent_until = -math.inf
 
@@ -33,6 +34,7 @@ class AlarmBoard:
         if name not in self.active:
             self._since[name] = time.time()
         self.active[name] = priority
+        self._cut_short.discard(name)
         self.note("alarm", name=name, priority=priority)
         if priority == "high":
             self._latched.add(name)
@@ -42,6 +44,13 @@ class AlarmBoard:
         if self.active.pop(name, None):
             self.note("over", name=name)
             self._forget()
+
+    def lose_signal(self) -> None:
+        """Nothing is judged any more. The alarms stop, but none is called over: that is not known."""
+        self._cut_short |= self.active.keys()
+        self.active.clear()
+        self.note("action", text="Signal ended")
+        self._forget()
 
     def acknowledge(self, names: Iterable[str]) -> None:
         """Let these alarms go once they are over. Naming them spares one that began after the click."""
@@ -66,6 +75,7 @@ class AlarmBoard:
                 "priority": "high" if name in self._latched else self.active[name],
                 "since": since,
                 "over": name not in self.active,
+                "cut_short": name in self._cut_short,
                 "latched": name in self._latched,
             }
             for name, since in self._since.items()

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from rtecg.core.events import to_dict
+from rtecg.core.leads import ecg_columns
 from rtecg.engine.clock import now
 from rtecg.monitor.bed import Bed
 from rtecg.monitor.memory import Journal, Tape
@@ -14,7 +15,7 @@ from rtecg.monitor.run import WatchedRun
 HEADER = struct.Struct("<HBBIdd")
 
 _PIECE_VALUES = 32_768
-_ENTRIES_AT_ONCE = 200
+_ENTRIES_AT_ONCE = 400
 _TILE_S = 15.0  # of the first lead, for a bed that is not open
 _DETAIL_S = 1.0
 
@@ -22,14 +23,22 @@ _DETAIL_S = 1.0
 class _Reel:
     """Sends the newest rows first and then works backwards, so a page that lagged is live at once."""
 
-    def __init__(self, tape: Tape, leads: int, capacity: int) -> None:
-        self._tape, self._leads, self._capacity = tape, leads, capacity
+    def __init__(self, tape: Tape, columns: range, capacity: int) -> None:
+        self.columns = slice(columns.start, columns.stop)
+        self._tape, self._leads, self._capacity = tape, len(columns), capacity
         self._start = self._end = -1  # what the page has
 
     def describe(self) -> dict[str, Any]:
         info = self._tape.info
-        labels, units = info.channels[: self._leads], info.units[: self._leads]
-        return {"fs": info.fs, "labels": labels, "units": units, "of": info.width, "rows": self._capacity}
+        leads = ecg_columns(info)
+        return {
+            "fs": info.fs,
+            "labels": info.channels[self.columns],
+            "units": info.units[self.columns],
+            "ecg": [column in leads for column in range(info.width)[self.columns]],
+            "of": info.width,
+            "rows": self._capacity,
+        }
 
     def pieces(self, bed: int, kind: int, arrived: float) -> Iterator[bytes]:
         tape, most = self._tape, _PIECE_VALUES // self._leads
@@ -41,7 +50,7 @@ class _Reel:
         for start, end in spans:
             if start < end:
                 yield HEADER.pack(bed, kind, self._leads, end - start, start, arrived)
-                yield tape.read(start, end)[:, : self._leads].tobytes()
+                yield tape.read(start, end)[:, self.columns].tobytes()
 
 
 class Follower:
@@ -54,12 +63,15 @@ class Follower:
         self._reels = [] if self.run is None else self._wind(self.run)
         self._positions: dict[str, int] = {}
         self._status: dict[str, Any] | None = None
+        self._usual: list[list[float | None]] = []
         self._detail_due = 0.0
 
     def _wind(self, run: WatchedRun) -> list[_Reel]:
         if self.opened:
-            return [_Reel(tape, tape.width, tape.capacity) for tape in (run.clean, run.raw)]
-        return [_Reel(run.clean, 1, min(int(_TILE_S * run.clean.info.fs) + 1, run.clean.capacity))]
+            return [_Reel(tape, range(tape.width), tape.capacity) for tape in (run.clean, run.raw)]
+        tape = run.clean
+        first = next((column for column in ecg_columns(tape.info) if column < tape.width), 0)
+        return [_Reel(tape, range(first, first + 1), min(int(_TILE_S * tape.info.fs) + 1, tape.capacity))]
 
     def samples(self) -> Iterator[bytes]:
         for kind, reel in enumerate(self._reels):
@@ -79,6 +91,10 @@ class Follower:
             news["status"] = self._status = status
         if run and (marks := self._unread("marks", run.marks)):
             news["marks"] = [to_dict(mark) for mark in marks]
+        if run:
+            usual = [each.sizes[reel.columns] for each, reel in zip(run.usual, self._reels, strict=False)]
+            if usual != self._usual:
+                news["usual"] = self._usual = usual
         if self.opened:
             for key, journal in (("trend", bed.trend), ("history", bed.board.history)):
                 if entries := self._unread(key, journal):

@@ -351,16 +351,16 @@ def test_another_site_gets_no_signal(page):
         assert page.evaluate(attempt, f"ws://127.0.0.1:{running.port}/ws") == "refused"
 
 
-def test_the_ward_puts_alarmed_beds_first_and_opens_one(page):
+def test_the_ward_shows_each_bed_in_its_place_and_opens_one(page):
     patients = [Patient(f"{options},variability=0", 17) for options in ("bpm=66", "bpm=130", "script=0@9")]
     with ward(*patients) as running:
         page.goto(running.url)
-        expect(page.locator(".tile-name")).to_have_text(["Bed 3", "Bed 2", "Bed 1"])
-        expect(page.locator(".tile-alarm")).to_have_text(["!!! ASYSTOLE", "!! HEART RATE HIGH", ""])
-        expect(page.locator(".tile-rate").last).to_have_text("66")
+        expect(page.locator(".tile-alarm")).to_have_text(["", "!! HEART RATE HIGH", "!!! ASYSTOLE"])
+        expect(page.locator(".tile-name")).to_have_text(["Bed 1", "Bed 2", "Bed 3"])
+        expect(page.locator(".tile-rate").first).to_have_text("66")
         wait_for(lambda: line_in(ink(page, ".tile")).any(axis=0).mean() > 0.8)
 
-        page.locator(".tile").last.click()
+        page.locator(".tile").first.click()
         expect(page.locator("#rate")).to_have_text("66")
         page.keyboard.press("s")
         expect(page.locator("#silence")).to_contain_text("Silenced")
@@ -368,4 +368,4 @@ def test_the_ward_puts_alarmed_beds_first_and_opens_one(page):
         page.locator("#elsewhere button", has_text="Bed 3").click()
         expect(page.locator("#banner")).to_contain_text("ASYSTOLE")
         page.keyboard.press("Escape")
-        expect(page.locator(".tile-note").last).to_contain_text("Silenced")
+        expect(page.locator(".tile-note").first).to_contain_text("Silenced")

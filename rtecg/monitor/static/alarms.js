@@ -3,19 +3,32 @@
 import { element, setAttribute, setText, show } from "./dom.js";
 import { UNKNOWN } from "./numbers.js";
 
+// Within a priority, the gravest first. An alarm that is not listed comes after these.
 const TITLES = {
   vfib: "V-fib",
-  rate_low: "Heart rate low",
+  asystole: "Asystole",
+  vtach: "V-tach",
   rate_high: "Heart rate high",
+  rate_low: "Heart rate low",
+  pause: "Pause",
+  st_shift: "ST shift",
+  no_connection: "Connection lost",
+  source_failed: "Source failed",
+  no_data: "No data",
+  analysis_failed: "Analysis failed",
+  no_analysis: "No alarms from sender",
+  lead_off: "Lead off",
   wrong_clock: "Wrong sample rate",
   sink_failed: "Output failed",
-  no_analysis: "No alarms from sender",
-  no_connection: "Connection lost",
+  af: "A-fib",
+  frequent_pvcs: "Frequent PVCs",
+  bad_signal: "Bad signal",
   ended: "Signal ended",
 };
+const GRAVEST_FIRST = Object.keys(TITLES);
 const SIGNS = { high: "!!!", medium: "!!", low: "!" }; // so that colour is never the only cue
 const RANKS = { high: 0, medium: 2, low: 4 };
-const ABOUT_THE_RATE = ["asystole", "vfib", "rate_low", "rate_high"];
+const ABOUT_THE_RATE = ["asystole", "vfib", "vtach", "rate_low", "rate_high"];
 const ALARMING_TROUBLE = ["no_connection", "no_data"];
 
 // Everything of one priority flashes in step, whenever it began.
@@ -29,10 +42,14 @@ export function title(name) {
 }
 
 export const signed = ({ name, priority }) => `${SIGNS[priority]} ${title(name)}`;
-export const wording = (alarm) => signed(alarm).toUpperCase() + (alarm.over ? " (over)" : "");
+export const wording = (alarm) =>
+  signed(alarm).toUpperCase() + (alarm.cut_short ? " (signal ended)" : alarm.over ? " (over)" : "");
 
 /** Lower is more urgent. */
-export const rank = (alarm) => (alarm ? RANKS[alarm.priority] + Boolean(alarm.over) : 9);
+export function rank({ name, priority, over }) {
+  const place = GRAVEST_FIRST.includes(name) ? GRAVEST_FIRST.indexOf(name) : GRAVEST_FIRST.length;
+  return RANKS[priority] + Boolean(over) + place / (GRAVEST_FIRST.length + 1);
+}
 
 /** The server's alarms for a bed, with those that only the page can know of. The most urgent is first. */
 export function alarmsOf(bed, trouble) {

@@ -5,7 +5,7 @@ import { Signal } from "./signal.js";
 
 const NO_DATA_S = 1.6;
 const BURST_S = 0.1; // samples that come in longer bursts are paid out evenly
-const MOST = { marks: 600, trend: 3600, history: 500 };
+const MOST = { marks: 2400, trend: 3600, history: 500 };
 
 export class Bed {
   constructor(number) {
@@ -25,6 +25,7 @@ export class Bed {
     if (news.about) this.start(news.about);
     this.status = news.status ?? this.status;
     this.detail = news.detail ?? this.detail;
+    news.usual?.forEach((sizes, kind) => ((kind ? this.raw : this.clean).usual = sizes));
     for (const key in MOST) if (news[key]) this[key] = this[key].concat(news[key]).slice(-MOST[key]);
   }
 
@@ -54,6 +55,12 @@ export class Bed {
     if (state !== "live") return { name: state, detail: "" };
     const silent = now() - this.arrived > NO_DATA_S || alarms.some(({ name }) => name === "no_data");
     return silent ? { name: "no_data", detail: "The source has stopped sending." } : null;
+  }
+
+  /** Whether a heart rate is looked for and none is found. The trace may then be mere noise. */
+  get beatless() {
+    const { rate, state } = this.status;
+    return rate ? !rate.bpm : this.guarded || state !== "live";
   }
 
   /** Whether anything watches the heart rate. */

@@ -9,7 +9,7 @@ import { bandText, showNumerics } from "./numerics.js";
 import { Panels } from "./panels.js";
 import { savePicture } from "./picture.js";
 import { Scope } from "./scope.js";
-import { settings } from "./settings.js";
+import { dropBenchGain, settings } from "./settings.js";
 
 const SCROLL_S = 60;
 const LATENCIES = 60; // frames that the figure is the median of
@@ -31,13 +31,16 @@ export class Bedside {
 
   open(bed) {
     this.bed = bed;
+    dropBenchGain();
     this.only = null; // the one lead to show; null for all
     this.thaw();
   }
 
   /** The lead that the charts are about. */
   get lead() {
-    return this.only < this.bed?.clean?.width ? (this.only ?? 0) : 0;
+    const clean = this.bed?.clean;
+    if (this.only !== null && this.only < clean?.width) return this.only;
+    return Math.max(clean?.ecg.indexOf(true) ?? 0, 0);
   }
 
   /** Keeps a copy, so that the past stays put however long it is studied. */
@@ -102,7 +105,7 @@ export class Bedside {
     if (this.frozen) byId("traces").classList.remove("dead"); // it claims no life, and should stay legible
     show(byId("panels"), settings.analysis);
     byId("panels").classList.toggle("dead", Boolean(state.trouble));
-    showNumerics(state, this.latency);
+    showNumerics(state, this.lead, this.latency);
   }
 
   beat() {
@@ -138,7 +141,7 @@ export class Bedside {
       speed: settings.speed,
       gain: settings.gain,
       frozen: Boolean(frozen),
-      hold: bed.guarded && !bed.status.rate?.bpm,
+      hold: bed.beatless,
     });
   }
 }

@@ -36,7 +36,14 @@ export function drawTrend(canvas, trend, limits, time) {
   return span;
 }
 
-export function drawAverage(canvas, average) {
+/** Where the intervals begin and end, in ms from R, each with its name. */
+function boundaries({ onset, pr, qrs, qt }) {
+  if (onset === null) return [];
+  const from = { P: pr && -pr, Q: 0, J: qrs, "T end": qt };
+  return Object.entries(from).flatMap(([name, ms]) => (ms === null ? [] : [[name, onset + ms]]));
+}
+
+export function drawAverage(canvas, average, intervals) {
   const plot = new Plot(canvas);
   const values = average?.values.filter((value) => value !== null) ?? [];
   if (!values.length) return plot.empty("No beats to average");
@@ -49,5 +56,11 @@ export function drawAverage(canvas, average) {
     { low: first, high: last, ticks: ticks(first, last, plot.box[2] / 40, (t) => (t ? String(t) : "0 ms")) },
     { low, high, ticks: ticks(low, high, 5) },
   );
+  for (const [name, at] of intervals ? boundaries(intervals) : []) {
+    const ends = [low, high].map((value) => [at, value]);
+    plot.line(ends, "marker", 1, [3, 3]);
+    const before = name === "P" || name === "Q"; // each name stands outside the QRS, where there is room
+    plot.text(name, plot.x(at) + (before ? -3 : 3), plot.y(high) + 6, "marker", before ? "right" : "left");
+  }
   plot.line(points, "clean", 2);
 }

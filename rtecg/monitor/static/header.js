@@ -5,6 +5,7 @@ import { byId, element, setAttribute, setChildren, setText, show } from "./dom.j
 import { minutes, timeOfDay } from "./numbers.js";
 
 const CHIP_PX = 440; // of the window's width, for each alarm that is spelt out
+const PHONE_PX = 600; // as in the style sheets
 
 /** The alarms of several beds, the most urgent first, each with its bed's name and number. */
 function gather(states) {
@@ -34,18 +35,17 @@ export function showHeader(monitor, states, opened) {
   const lost = monitor.link.alive ? [] : [{ name: "no_connection", priority: "medium" }];
   const own = opened ? opened.alarms.filter(({ name }) => name !== "no_connection") : gather(states);
   const alarms = [...lost, ...own];
-  const most = Math.max(Math.floor(innerWidth / CHIP_PX), 2);
+  const most = Math.max(Math.floor(innerWidth / CHIP_PX), innerWidth > PHONE_PX ? 2 : 1);
   const items = alarms.length ? alarms.slice(0, most) : [calm(opened, states)];
   if (alarms.length > most) items.push(`+${alarms.length - most}`);
+  const opener = (alarm) => Object.assign(chip(alarm, "button"), { onclick: () => monitor.open(alarm.number) });
   setChildren(byId("banner"), items, (item) =>
-    item.name ? chip(item) : element("div", item, { className: "calm" }),
+    item.bed ? opener(item) : item.name ? chip(item) : element("div", item, { className: "calm" }),
   );
 
   const elsewhere = opened ? gather(states.filter((state) => state !== opened)) : [];
   show(byId("elsewhere"), elsewhere.length);
-  setChildren(byId("elsewhere"), elsewhere, (alarm) =>
-    Object.assign(chip(alarm, "button"), { onclick: () => monitor.open(alarm.number) }),
-  );
+  setChildren(byId("elsewhere"), elsewhere, opener);
 
   const urgent = [...alarms, ...elsewhere].sort((a, b) => rank(a) - rank(b))[0];
   const title = `${urgent ? `${wording(urgent)} · ` : ""}${name} · rtecg`;

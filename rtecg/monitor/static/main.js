@@ -18,6 +18,9 @@ const FRESH_BEAT_S = 1;
 /** Not every browser allows it, and each lets go when the page is hidden. */
 const keepScreenOn = () => navigator.wakeLock?.request().catch(() => {});
 
+/** The address names the open bed, counting from 1, so that a reload or a bookmark comes back to it. */
+const bedInAddress = () => new URLSearchParams(location.hash.slice(1)).get("bed") - 1;
+
 class Monitor {
   constructor() {
     this.beds = [];
@@ -35,6 +38,7 @@ class Monitor {
       this.refresh();
       keepScreenOn();
     });
+    addEventListener("hashchange", () => this.open(bedInAddress()));
     keepScreenOn();
     requestAnimationFrame(() => this.draw());
   }
@@ -46,7 +50,7 @@ class Monitor {
     if (count !== this.beds.length) {
       this.beds = Array.from({ length: count }, (_, number) => new Bed(number));
       this.ward.admit(this.beds);
-      this.bedside.open(count === 1 ? this.beds[0] : null);
+      this.bedside.open(this.beds[count === 1 ? 0 : bedInAddress()] ?? null);
     }
     this.watch();
   }
@@ -55,6 +59,7 @@ class Monitor {
     for (const news of beds) {
       const bed = this.beds[news.bed];
       bed.hear(news);
+      if (news.about && bed === this.bedside.bed) this.watch(); // only now is its first lead known
       const fresh = ({ kind, t }) => kind === "beat" && t > bed.clean.newest - FRESH_BEAT_S;
       if (bed === this.bedside.bed && !news.about && news.marks?.some(fresh)) {
         this.bedside.beat();
@@ -83,6 +88,8 @@ class Monitor {
   open(number) {
     if (this.beds.length < 2) return;
     this.bedside.open(this.beds[number] ?? null);
+    const hash = this.bedside.bed ? `#bed=${number + 1}` : "";
+    history.replaceState(null, "", location.pathname + location.search + hash);
     this.watch();
     this.refresh();
   }

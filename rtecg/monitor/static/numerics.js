@@ -1,10 +1,12 @@
 // The figures beside the trace, and the history under them.
 
 import { showRate, signed, title } from "./alarms.js";
-import { byId, element, setAttribute, setText } from "./dom.js";
+import { byId, element, setAttribute, setChildren, setText } from "./dom.js";
 import { UNKNOWN, brief, timeOfDay } from "./numbers.js";
 
 const WORST_FIRST = ["lead_off", "clipped", "flat", "noisy"];
+const RHYTHMS = { svt: "SVT", unknown: UNKNOWN }; // the others read as their alarm or their name does
+const MOST_ST = 4; // leads whose ST is spelt out
 const LEAST_HUM_MV = 0.0005;
 
 export function bandText({ band, stages }, remote) {
@@ -42,12 +44,33 @@ function fact(id, text, { warning = false, more } = {}) {
   byId(id).classList.toggle("warning", warning);
 }
 
-/** `latency` is in seconds, from a sample's arrival at the server until it is drawn. */
-export function showNumerics(state, latency) {
+const signedMv = (mv) => `${mv <= -0.005 ? "−" : "+"}${Math.abs(mv).toFixed(2)}`;
+
+/** The ST of the lead `chosen`, and of those that are furthest from zero. The tooltip has them all. */
+function showSt({ leads = [], st = [] }, chosen) {
+  const known = leads.map((lead, i) => ({ lead, mv: st[i] })).filter(({ mv }) => mv !== null);
+  const weight = ({ lead, mv }) => (lead === chosen ? 1e9 : Math.abs(mv));
+  const foremost = known.toSorted((a, b) => weight(b) - weight(a)).slice(0, MOST_ST);
+  const words = ({ lead, mv }) => `${lead} ${signedMv(mv)}`;
+  const shown = known.filter((each) => foremost.includes(each)).map(words);
+  setChildren(byId("st"), shown.length ? shown : [UNKNOWN], (text) => element("span", text));
+  setAttribute(byId("st"), "title", known.map(words).join("\n"));
+}
+
+function showHeart({ rhythm, pvcs, intervals }, lead) {
+  setText(byId("rhythm"), rhythm ? (RHYTHMS[rhythm] ?? title(rhythm)) : UNKNOWN);
+  setText(byId("pvcs"), String(pvcs ?? UNKNOWN));
+  for (const key of ["pr", "qrs", "qt", "qtc"]) setText(byId(key), intervals?.[key]?.toFixed(0) ?? UNKNOWN);
+  showSt(intervals ?? {}, lead);
+}
+
+/** `lead` is the one that the charts are about. `latency` is in seconds, from a sample's arrival to its drawing. */
+export function showNumerics(state, lead, latency) {
   const { bed, trouble } = state;
   const { status, clean } = bed;
   const live = trouble ? {} : status;
   showRate(byId("rate"), state);
+  showHeart(live, clean?.labels[lead]);
 
   const limits = byId("limits");
   const words = limitsText(bed);

@@ -34,7 +34,7 @@ export class Panels {
         ),
       () => {
         const { average } = bed.detail;
-        drawAverage(byId("average"), average);
+        drawAverage(byId("average"), average, bed.status.intervals);
         setText(byId("average-note"), average ? `${label}, ${clean.unit}, n=${average.count}` : "");
       },
     ];

@@ -1,7 +1,7 @@
 // What lies under the trace: the grid, and each track's name, gain and calibration mark.
 
 import { colour, font } from "./dom.js";
-import { FOOT_PX, isStandard } from "./tracks.js";
+import { FOOT_PX, isStandard, shadeOf } from "./tracks.js";
 import { brief, roundDown } from "./numbers.js";
 
 export function drawPaper(canvas, tracks, mm, { speed, tile }) {
@@ -34,8 +34,9 @@ export function drawPaper(canvas, tracks, mm, { speed, tile }) {
   tracks.forEach((track, i) => {
     const large = track.height > 150 * px;
     const name = `${large && isStandard(track.label) ? "Lead " : ""}${track.label}${track.raw ? " raw" : ""}`;
-    const [x, y] = [track.left - track.gutter + 8 * px, track.top + (large ? 30 : 16) * px];
-    const after = write(context, name, x, y, font((large ? 20 : 14) * px, 700), track.raw ? "raw" : "clean");
+    // A large name is wider than the gutter, so it stands under the labels of the beats.
+    const [x, y] = [track.left - track.gutter + 8 * px, track.top + (large ? 44 : 16) * px];
+    const after = write(context, name, x, y, font((large ? 20 : 14) * px, 700), shadeOf(track));
     if (scales[i] !== scales[0]) write(context, scales[i], after + 12 * px, y, font(11 * px), "dim");
   });
 }

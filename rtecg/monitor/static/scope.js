@@ -1,14 +1,14 @@
 // The sweeping trace. A frame paints only the pixel columns that are new.
 
-import { colour, element, fitCanvas, font } from "./dom.js";
-import { arrange, makeTracks, scale } from "./tracks.js";
-import { modulo } from "./numbers.js";
+import { colour, element, fitCanvas } from "./dom.js";
+import { arrange, makeTracks, scale, shadeOf } from "./tracks.js";
+import { BEAT_REACH_PX, drawMarks } from "./marks.js";
+import { clamp, modulo } from "./numbers.js";
 import { drawPaper } from "./paper.js";
 import { tracePath } from "./trace.js";
 
 const ERASE_MM = 5;
 const RESCALE_S = 1;
-const MARK_PX = { beat: 6, marker: 260 }; // how far a mark reaches from its place
 const FAR = 1e5; // pixels; a canvas draws wrongly, or slowly, much beyond its edge
 
 export class Scope {
@@ -51,10 +51,10 @@ export class Scope {
     let from = Math.max(head - this.sweep + gap, 0);
     if (!restyled && !stale && time >= before.time) {
       if (time === before.time && marks === before.marks) return;
-      // A beat is found a little after it has been drawn.
+      // A beat is found and labelled a little after it has been drawn.
       const news = marks === before.marks ? [] : marks.slice(marks.lastIndexOf(before.marks.at(-1)) + 1);
       const earliest = Math.min(before.time, ...news.map((mark) => mark.t));
-      from = Math.max(from, Math.floor(earliest * this.pixelsPerSecond - MARK_PX.beat * devicePixelRatio));
+      from = Math.max(from, Math.floor(earliest * this.pixelsPerSecond - BEAT_REACH_PX * devicePixelRatio));
     } else this.context.clearRect(0, 0, this.ink.width, this.ink.height);
     this.paint(from, head, true);
     this.paint(head, head + gap, false);
@@ -73,21 +73,44 @@ export class Scope {
         context.beginPath();
         context.rect(track.left + x, track.top, width, track.height);
         context.clip();
-        this.drawTrack(track, from, from + width, track.left + x - from);
-        if (track.top === 0) this.drawMarks(track, from, from + width, track.left + x - from);
+        const [shift, { pixelsPerSecond }, { height }] = [track.left + x - from, this, track];
+        if (!track.ecg && !track.raw) this.shadeTrack(track, from, from + width, shift);
+        this.drawTrack(track, from, from + width, shift);
+        if (track.top === 0)
+          drawMarks(context, this.marks, { from, to: from + width, shift, pixelsPerSecond, height });
         context.restore();
       }
       from += width;
     }
   }
 
+  /** The row of the canvas for a value of a track. */
+  y(track, value) {
+    return track.top + track.height / 2 - clamp((value - track.centre) * track.gain * this.mm, -FAR, FAR);
+  }
+
+  /** Fills the area under a signal that is no lead, so that its shape alone tells it from an ECG. */
+  shadeTrack(track, from, to, shift) {
+    const [context, floor] = [this.context, track.top + track.height];
+    let last = from + shift;
+    const lineTo = (column, value) => context.lineTo((last = column + shift), this.y(track, value));
+    const moveTo = (column, value) => {
+      context.lineTo(last, floor);
+      context.lineTo(column + shift, floor);
+      lineTo(column, value);
+    };
+    context.beginPath();
+    tracePath({ moveTo, lineTo }, track.signal, track.lead, from - 2, to + 2, this.pixelsPerSecond);
+    context.lineTo(last, floor);
+    context.fillStyle = colour("under-other");
+    context.fill();
+  }
+
   drawTrack(track, from, to, shift) {
     const context = this.context;
-    const [middle, perUnit] = [track.top + track.height / 2, track.gain * this.mm];
-    const y = (value) => middle - Math.max(Math.min((value - track.centre) * perUnit, FAR), -FAR);
     const pen = {
-      moveTo: (column, value) => context.moveTo(column + shift, y(value)),
-      lineTo: (column, value) => context.lineTo(column + shift, y(value)),
+      moveTo: (column, value) => context.moveTo(column + shift, this.y(track, value)),
+      lineTo: (column, value) => context.lineTo(column + shift, this.y(track, value)),
     };
     const width = devicePixelRatio * (track.raw ? 1 : this.mm > 5 * devicePixelRatio ? 2.2 : 1.5);
     const margin = Math.ceil(width) + 1; // so that the pieces of successive frames join without a seam
@@ -95,37 +118,11 @@ export class Scope {
     const gaps = tracePath(pen, track.signal, track.lead, from - margin, to + margin, this.pixelsPerSecond);
     context.lineWidth = width;
     context.lineJoin = context.lineCap = "round";
-    context.strokeStyle = colour(track.raw ? "raw" : this.frozen ? "frozen" : "clean");
+    context.strokeStyle = colour(this.frozen && shadeOf(track) === "clean" ? "frozen" : shadeOf(track));
     context.stroke();
     for (const [start, end] of gaps) {
       context.fillStyle = this.hatching ??= hatching(context);
       context.fillRect(start + shift, track.top, Math.max(end - start, 2 * devicePixelRatio), track.height);
-    }
-  }
-
-  drawMarks(track, from, to, shift) {
-    const [context, px] = [this.context, devicePixelRatio];
-    for (const { kind, t, text } of this.marks) {
-      const [column, reach] = [t * this.pixelsPerSecond, MARK_PX[kind] * px];
-      if (column + reach < from || column - reach > to) continue;
-      const x = column + shift;
-      if (kind === "beat") {
-        context.fillStyle = colour("text");
-        context.beginPath();
-        for (const [dx, dy] of [
-          [-4, 1],
-          [4, 1],
-          [0, 7],
-        ])
-          context.lineTo(x + dx * px, dy * px);
-        context.fill();
-      } else {
-        context.fillStyle = colour("marker");
-        context.fillRect(Math.round(x), 0, px, track.height);
-        context.font = font(13 * px, 600);
-        const brief = text.length > 30 ? `${text.slice(0, 29)}…` : text;
-        context.fillText(brief, x + 5 * px, track.height - 8 * px, reach - 10 * px);
-      }
     }
   }
 

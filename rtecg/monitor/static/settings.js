@@ -1,6 +1,7 @@
 // How this browser shows the signal. Nothing here changes the analysis or a recording.
 
 const KEY = "rtecg.monitor.1";
+const MOST_BEDSIDE_GAIN = 40;
 
 export const CHOICES = {
   speed: [12.5, 25, 50], // mm/s
@@ -18,6 +19,11 @@ try {
   for (const key in CHOICES) if (CHOICES[key].includes(stored[key])) settings[key] = stored[key];
 } catch {
   // Storage is forbidden or damaged: the defaults stand.
+}
+
+/** A gain that shows an amplifier's noise would make a rhythm of a still heart, so no other bed inherits it. */
+export function dropBenchGain() {
+  if (settings.gain > MOST_BEDSIDE_GAIN) settings.gain = "auto";
 }
 
 export function change(key, value) {

@@ -1,8 +1,9 @@
 // The recent rows of a signal, addressed by their index in the stream. A missing sample is NaN.
 
 export class Signal {
-  constructor({ fs, labels, units, of, rows }) {
-    Object.assign(this, { fs, labels, units, of, rows, width: labels.length, start: 0, end: 0 });
+  constructor({ fs, labels, units, of, rows, ecg = labels.map(() => true) }) {
+    Object.assign(this, { fs, labels, units, of, rows, ecg, width: labels.length, start: 0, end: 0 });
+    this.usual = []; // the height of each channel while the heart beat, where that is known
     this.values = new Float32Array(rows * this.width);
     this.revision = 0; // grows when anything but the newest rows changes
   }

@@ -6,18 +6,27 @@ const ORDER = ["I", "II", "III", "AVR", "AVL", "AVF", "V1", "V2", "V3", "V4", "V
 export const FOOT_PX = 20; // under the tracks, for the scale
 const GUTTER_MM = 10; // for the calibration mark
 const MOST_AUTO_GAIN = 20; // mm/mV: any more, and the noise of a still heart would look like a rhythm
+const LEAST_AUTO_GAIN = 2.5; // mm/mV: any less, and fibrillation would look like a still heart
+const LARGEST_ECG_MV = 8; // anything larger is an artefact or a test signal, and is fitted by itself
+const LARGEST_HELD_MV = 3; // tall beats must not leave the fibrillation that follows them too small to see
+const UNPROVEN_FILL = 0.25; // of its track, for a lead of unknown gain in which no beat has been seen yet
+// Any other signal is scaled for at least this height, or this share of its level: less is a sensor at rest.
+const LEAST_SIZE = { mmHg: 20, "%": 10, NU: 0.25 };
+const LEAST_SHARE = 0.02;
 const [FILL, OVERFILL] = [0.75, 0.98]; // of a track's height: where the gain may rise to, and must fall
 const [WINDOW_S, WINDOWS] = [2, 3];
 
 export const isStandard = (label) => ORDER.includes(label.toUpperCase());
+
+export const shadeOf = ({ raw, ecg }) => (raw ? "raw" : ecg ? "clean" : "other");
 
 /** A track for each of `leads`, in the order of a printed ECG if they are its leads, and the raw ones. */
 export function makeTracks(clean, raw, leads) {
   const place = (lead) => ORDER.indexOf(clean.labels[lead].toUpperCase());
   const ordered = clean.labels.every(isStandard) ? leads.toSorted((a, b) => place(a) - place(b)) : leads;
   const track = (signal, lead) => {
-    const [label, unit] = [signal.labels[lead], signal.units[lead]];
-    return { signal, lead, label, unit, raw: signal === raw, centre: 0, gain: 10, fitted: null };
+    const [label, unit, ecg] = [signal.labels[lead], signal.units[lead], signal.ecg[lead]];
+    return { signal, lead, label, unit, ecg, raw: signal === raw, centre: 0, gain: 10, fitted: null };
   };
   const tracks = ordered.map((lead) => track(clean, lead));
   return raw ? tracks.concat(ordered.map((lead) => track(raw, rawLead(clean, raw, lead)))) : tracks;
@@ -72,31 +81,49 @@ function extent({ signal, lead }, time) {
   return lows.length ? { low: median(lows), high: median(highs), settled: lows.length === WINDOWS } : null;
 }
 
-/** The gain that fits a track, in mm per unit: 20, 10, 5, 2.5... for mV, else 1, 2, 5 times a power of ten. */
-function fitting(track, { low, high, settled }, mm, hold) {
-  const full = track.height / mm / (high - low);
-  if (!Number.isFinite(full)) return track.fitted;
-  const step = (gain) =>
-    track.unit === "mV"
-      ? Math.min(10 * 2 ** Math.floor(Math.log2(gain / 10)), MOST_AUTO_GAIN)
-      : roundDown(gain);
-  if (track.fitted === null || !settled || track.fitted > OVERFILL * full) return step(0.9 * full);
-  return hold ? track.fitted : Math.max(track.fitted, step(FILL * full));
+const isHeartSized = ({ ecg, raw, unit }, { low, high }) =>
+  ecg && !raw && unit === "mV" && high - low < LARGEST_ECG_MV;
+
+/** The height that a track is scaled for even if it is smaller now, so that its noise stays small. */
+function leastSize({ signal, lead, ecg, unit }, { low, high }, hold) {
+  const usual = signal.usual[lead] ?? 0;
+  const ofUnit = Object.hasOwn(LEAST_SIZE, unit) ? LEAST_SIZE[unit] : 0;
+  if (!ecg) return Math.max(usual, ofUnit, LEAST_SHARE * Math.abs(low));
+  if (!hold) return 0;
+  return unit === "mV" ? Math.min(usual, LARGEST_HELD_MV) : usual || (high - low) / UNPROVEN_FILL;
 }
 
-/** Sets each track's gain and centre for the signal before `time`. With `hold`, no gain rises. */
+/**
+ * The gain that fits a track, in mm per unit: 20, 10, 5, 2.5... for mV, else 1, 2, 5 times a power of ten.
+ * The last gain stays only while it is within a step of that, so nothing that the page did earlier can stick.
+ */
+function fitting(track, extent, mm, hold) {
+  const size = extent.high - extent.low;
+  const full = track.height / mm / Math.max(size, leastSize(track, extent, hold));
+  if (!Number.isFinite(full)) return track.fitted;
+  const least = isHeartSized(track, extent) ? LEAST_AUTO_GAIN : 0;
+  const step = (gain) =>
+    track.unit === "mV"
+      ? clamp(10 * 2 ** Math.floor(Math.log2(gain / 10)), least, MOST_AUTO_GAIN)
+      : roundDown(gain);
+  if (track.fitted === null || !extent.settled || track.fitted > OVERFILL * full) return step(0.9 * full);
+  return Math.max(track.fitted, step(FILL * full));
+}
+
+/** Sets each track's gain and centre for the signal before `time`. With `hold`, a lead keeps its usual scale. */
 export function scale(tracks, time, mm, wanted, hold) {
   const extents = tracks.map((track) => extent(track, time));
   tracks.forEach((track, i) => (track.fitted = extents[i] ? fitting(track, extents[i], mm, hold) : track.fitted));
   // Clean leads share a gain, so that their sizes can be compared.
-  const voltages = tracks.filter((track) => track.unit === "mV" && !track.raw && track.fitted);
-  const shared = voltages.length ? Math.min(...voltages.map((track) => track.fitted)) : 10;
+  const voltages = tracks.filter((track, i) => extents[i] && isHeartSized(track, extents[i]) && track.fitted);
+  const shared = voltages.length ? Math.min(...voltages.map((track) => track.fitted)) : MOST_AUTO_GAIN;
 
   let changed = false;
   tracks.forEach((track, i) => {
     const before = [track.gain, track.centre];
     if (track.unit !== "mV") track.gain = (track.fitted ?? 1) * (wanted === "auto" ? 1 : wanted / 10);
-    else track.gain = wanted === "auto" ? Math.min(shared, track.fitted ?? shared) : wanted;
+    else if (wanted !== "auto") track.gain = wanted;
+    else track.gain = Math.min(track.ecg ? shared : Infinity, track.fitted ?? Math.min(shared, 10));
     if (extents[i]) {
       const { low, high, settled } = extents[i];
       const [middle, half] = [(low + high) / 2, track.height / mm / track.gain / 2];

@@ -1,6 +1,6 @@
-// The view of all beds: a tile for each, the alarmed ones first.
+// The view of all beds: a tile for each, always in the same place.
 
-import { drawCurtain, dress, rank, showRate, wording } from "./alarms.js";
+import { drawCurtain, dress, showRate, wording } from "./alarms.js";
 import { byId, setAttribute, setText, show } from "./dom.js";
 import { minutes } from "./numbers.js";
 import { limitsText } from "./numerics.js";
@@ -39,7 +39,7 @@ class Tile {
     const { bed } = this;
     show(this.trace, bed.clean);
     if (!bed.clean) return;
-    const [{ clean, marks }, hold] = [bed, !bed.status.rate?.bpm];
+    const { clean, marks, beatless } = bed;
     this.scope.draw({
       clean,
       marks,
@@ -47,7 +47,7 @@ class Tile {
       time: bed.sweep(),
       speed: settings.speed,
       gain: "auto",
-      hold,
+      hold: beatless,
     });
   }
 }
@@ -75,15 +75,6 @@ export class Ward {
 
   refresh(states) {
     for (const state of states) this.tiles[state.bed.number].refresh(state);
-    // The nodes themselves move, so that Tab and a screen reader meet the alarmed beds first too.
-    const focused = document.activeElement;
-    states
-      .toSorted((a, b) => rank(a.alarms[0]) - rank(b.alarms[0]))
-      .forEach(({ bed }, place) => {
-        const [node, there] = [this.tiles[bed.number].node, this.node.children[place]];
-        if (node !== there) this.node.insertBefore(node, there);
-      });
-    if (focused !== document.activeElement) focused.focus({ preventScroll: true });
   }
 
   draw() {
