@@ -5,6 +5,7 @@ from importlib import import_module
 import click
 
 from rtecg.cli.console import execute
+from rtecg.cli.groups import CommandGroup
 from rtecg.core.errors import unknown
 from rtecg.core.version import __version__
 
@@ -12,7 +13,7 @@ from rtecg.core.version import __version__
 _COMMANDS = ("monitor", "run", "devices", "list", "design", "inspect", "bench", "score")
 
 
-class _Commands(click.Group):
+class _Commands(CommandGroup):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rtecg.bench.amplifier.sizes import Size
+from rtecg.cli.groups import CommandGroup
 from rtecg.cli.measuring import Job, measuring_options, positive
 from rtecg.cli.options import read_toml
 from rtecg.core.errors import InputError, unknown
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from rtecg.bench.result import Result
 
 
-class _Tests(click.Group):
+class _Tests(CommandGroup):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
