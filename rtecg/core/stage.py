@@ -55,6 +55,12 @@ class Timebase:
         index = min(max(round(index - self.delay * self.input_fs), 0), decided)
         return index, index / self.input_fs, decided
 
+    def seconds(self, at: float) -> float:
+        """The time in the input of sample `at` here, which may have a fraction."""
+        for stride in self.strides:
+            at *= float(stride)
+        return at / self.input_fs - self.delay
+
     def seen_at(self, row: int) -> int:
         """The input sample that completes a sample here."""
         for stride in reversed(self.strides):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rtecg.core.events import Alarm, Quality, Rate, to_json
+from rtecg.core.events import Alarm, Beat, Quality, Rate, to_json
 from rtecg.core.options import option
 from rtecg.core.version import __version__
 from rtecg.devices.lsl import library as liblsl
@@ -33,7 +33,7 @@ class LslSink(Sink):
     def open(self, context: SinkContext) -> None:
         pylsl = liblsl.load()
         self._clock, self._offset = context.clock, liblsl.clock_offset()
-        self._stride = context.raw.fs / context.clean.fs
+        self._fs, self._stride = context.raw.fs, context.raw.fs / context.clean.fs
         self._alarms: dict[str, str] = {}
         self._quality: dict[str, str] = {}
         self._identity = Identity(self.stream, context.source)
@@ -77,7 +77,8 @@ class LslSink(Sink):
             # Each rate repeats what holds now, for a listener that joined late or lost its link.
             standing = {"alarms": self._alarms, "quality": self._quality} if isinstance(event, Rate) else {}
             text = to_json(event, **standing)
-            self._events.push_sample([text], self._clock.time(event.index) + self._offset)
+            at = event.peak * self._fs if isinstance(event, Beat) and event.peak is not None else event.index
+            self._events.push_sample([text], self._clock.time(at) + self._offset)
 
     def close(self) -> None:
         if self._signal.have_consumers() or self._events.have_consumers():

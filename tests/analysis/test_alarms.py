@@ -173,7 +173,7 @@ def test_a_wrong_clock_withholds_the_rate():
 def test_hrv_agrees_with_neurokit(variability):
     neurokit = pytest.importorskip("neurokit2")
     events = events_of(f"variability={variability}", 200)
-    theirs = neurokit.hrv_time([e.index for e in of_kind("beat", events)], sampling_rate=FS).iloc[0]
+    theirs = neurokit.hrv_time([e.peak * FS for e in of_kind("beat", events)], sampling_rate=FS).iloc[0]
     ours = of_kind("hrv", events)[-1]
     expected = theirs["HRV_SDNN"], theirs["HRV_RMSSD"], theirs["HRV_pNN50"]
     assert (ours.sdnn, ours.rmssd, ours.pnn50) == pytest.approx(expected, rel=0.01)

@@ -44,7 +44,7 @@ def test_every_beat_is_marked_on_its_r_peak_from_the_first(options):
     assert_beats([e.t for e in events], true_beats(options, 29.9))
     assert events[0].rr is None
     assert events[0].decided < 2 * FS
-    assert [e.rr for e in events[1:]] == pytest.approx(np.diff([e.t for e in events]))
+    assert [e.rr for e in events[1:]] == pytest.approx(np.diff([e.peak for e in events]))
 
 
 def test_amplitude_is_signed_and_in_the_channels_unit():

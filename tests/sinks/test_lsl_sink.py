@@ -39,4 +39,5 @@ def test_a_record_reaches_an_inlet_whole_in_real_time_with_markers_in_place(data
     assert np.median(ages) < 0.5
     beats = [(event["index"], t) for event, t in markers if event["kind"] == "beat"]
     assert [index for index, _ in beats] == [event.index for event in of_kind("beat", expected_events)]
-    assert max(abs(t - stamps[index]) for index, t in beats) < 1e-6
+    peaks = [event.peak for event in of_kind("beat", expected_events)]
+    np.testing.assert_allclose([t - stamps[0] for _, t in beats], peaks, atol=1e-5)

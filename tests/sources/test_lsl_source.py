@@ -99,6 +99,8 @@ def test_another_rtecg_gives_its_alarms_and_beats_on_their_samples(name):
     assert source.analysed
     heights = {theirs.samples[beat.index, 0] for beat in of_kind("beat", theirs.events)}
     assert {ours.samples[beat.index, 0] for beat in of_kind("beat", ours.events)} <= heights
+    fractions = np.array([beat.peak - beat.t for beat in of_kind("beat", theirs.events)])
+    assert all(np.abs(fractions - (beat.peak - beat.t)).min() < 1e-9 for beat in of_kind("beat", ours.events))
 
 
 def test_a_late_joiner_learns_the_alarms_from_the_next_rate():

@@ -23,6 +23,7 @@ from rtecg.analysis.beats.kernel.vote import detect
 from rtecg.analysis.built_in import BuiltInAnalyser
 from rtecg.analysis.front.kernel import DELAY, RATE, Ticks, input_position, ticks_state
 from rtecg.analysis.notes import Guessing, OddShape
+from rtecg.analysis.peak.kernel import align, aligner_state
 from rtecg.core.errors import warn
 from rtecg.core.events import Beat
 from rtecg.core.hearts import Profile
@@ -76,10 +77,11 @@ class Beats(BuiltInAnalyser):
         front = self.front
         if not front.columns:
             warn(f"none of the channels {', '.join(info.channels)} is an ECG, so no beats are looked for")
-        self._last, self._guessing = 0, False
+        self._last_peak, self._guessing = 0.0, False
         self._state = detector_state(front.ticks, front.millivolts, front.heart.speed, _fitted())
         self._state.leads["least"] += [_LEAST_COUNTS * (info.units[c] == "counts") for c in front.columns]
         self._detect = detect.bind(self._state, 0, False)
+        self._align = align.bind(aligner_state(front.ticks, len(front.columns)), 0.0, 0)
 
     def look(self, x: Samples, flow: Flow) -> None:
         if (ticks := self.front.count) and (found := self._detect(ticks, False)):
@@ -93,11 +95,13 @@ class Beats(BuiltInAnalyser):
     def _report(self, count: int, flow: Flow) -> None:
         for at, known_at, follows, amplitude, odd, trust in self._state.outbox[:count].tolist():
             index, t, decided = self.timebase.stamp(input_position(self.front.ticks, at), known_at, flow)
-            rr = (index - self._last) / self.timebase.input_fs if follows else None
-            self._last = index
+            peak = self.timebase.seconds(input_position(self.front.ticks, self._align(at, known_at)))
+            peak = min(max(peak, 0.0), decided / self.timebase.input_fs)
+            rr = peak - self._last_peak if follows and peak > self._last_peak else None
+            self._last_peak = peak
             if self._guessing != (trust < (_SURE_AGAIN if self._guessing else _UNSURE)):
                 self._guessing = not self._guessing
                 flow.note(Guessing(index, t, decided, self._guessing))
             if odd:
                 flow.note(OddShape(index, t, decided))
-            flow.events.append(Beat(index, t, decided, rr, amplitude))
+            flow.events.append(Beat(index, t, decided, rr, amplitude, peak))

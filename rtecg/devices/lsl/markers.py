@@ -5,7 +5,19 @@ from collections import deque
 from dataclasses import replace
 from typing import Any, get_args
 
-from rtecg.core.events import Alarm, Event, Gap, Priority, Quality, QualityState, Rate, from_dict, stamp
+from rtecg.core.events import (
+    Alarm,
+    Beat,
+    Event,
+    Gap,
+    Priority,
+    Quality,
+    QualityState,
+    Rate,
+    from_dict,
+    moved,
+    stamp,
+)
 from rtecg.devices.lsl.stamps import Numbering
 
 _PATIENCE_S = 0.3  # an event may overtake its samples, but an alarm must not wait long for them
@@ -37,6 +49,8 @@ class Markers:
                 event = from_dict(values)
             except (ValueError, AttributeError):  # damaged, or of a kind that a later version added
                 continue
+            if isinstance(event, Beat) and event.peak is not None:  # it is stamped at its peak
+                index = self._numbering.index_at(sent - (event.peak - event.t))
             events += self._local(event, values.get("alarms"), min(index, newest), newest)
             events += self._missed_quality(event, values.get("quality"), newest)
         return events
@@ -65,5 +79,5 @@ class Markers:
         self._alarms = wanted
         # A gap arrives as NaN, and is counted here from that. A beat may be from before we joined.
         if not isinstance(event, Alarm | Gap) and (index >= 0 or event.kind != "beat"):
-            events.append(replace(event, index=here[0], t=here[1], decided=newest))
+            events.append(replace(moved(event, here[0] - event.index, self._fs), decided=newest))
         return events

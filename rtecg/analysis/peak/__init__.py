@@ -1,0 +1,1 @@
+"""The time of R, to a fraction of a sample."""
