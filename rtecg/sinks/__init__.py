@@ -27,6 +27,7 @@ SINKS: Registry[Sink] = Registry(
         ".csv": "rtecg.formats.text.writer:CsvSink",
         ".jsonl": "rtecg.formats.jsonl:JsonlSink",
     },
+    added={".sqlite": "rtecg.formats.archive.sink:ArchiveSink"},
 )
 
 

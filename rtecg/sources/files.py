@@ -21,11 +21,13 @@ FORMATS: Registry[Source] = Registry(
         ".npy": "rtecg.formats.arrays:NumpyFile",
         ".csv": "rtecg.formats.text.reader:TextFile",
     },
+    added={".sqlite": "rtecg.formats.archive.reader:ArchiveFile"},
 )
 
 _ALIASES = {".bdf": ".edf", ".flac": ".wav", ".npz": ".npy", ".tsv": ".csv", ".txt": ".csv", ".log": ".csv"}
 _SIGNATURES = {
     rb"XDF:": ".xdf",
+    rb"SQLite format 3\x00": ".sqlite",
     rb"(0 {7}|\xffBIOSEMI).{160}(\d\d\D){2}\d\d(\d\d\D){2}\d\d": ".edf",
     rb"(RIF[FX]|RF64)....WAVE|fLaC|FORM....AIF[FC]": ".wav",
     rb"MATLAB \d\.\d( MAT-file|\x00)": ".mat",
@@ -53,6 +55,8 @@ def _format_of(path: Path) -> str | None:
         return None
     suffix = path.suffix.lower()
     suffix = _ALIASES.get(suffix, suffix)
+    if suffix == ".sqlite":  # closing the file here would drop the locks that SQLite holds on it
+        return suffix
     if suffix in (".hea", ".mat") or suffix not in FORMATS:
         if find_header(path):
             return ".hea"

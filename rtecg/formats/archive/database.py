@@ -1,6 +1,6 @@
 """The archive's tables, and opening its file.
 
-One sample index runs through the whole archive. It goes on counting while no run writes, so a restart is a gap.
+One sample index runs through the whole archive. It counts on while no run writes, so a restart is a gap.
 Only SQLite may open the file: closing any other handle on it would drop this process's locks.
 """
 
@@ -122,13 +122,30 @@ def explained() -> Iterator[None]:
         yield
     except Error:
         raise
-    except (sqlite3.Error, zlib.error, struct.error, ValueError, LookupError, TypeError) as error:
+    except (
+        sqlite3.Error,
+        zlib.error,
+        struct.error,
+        ValueError,
+        LookupError,
+        TypeError,
+        OverflowError,
+    ) as error:
         name = getattr(error, "sqlite_errorname", "")
         if name == "SQLITE_NOTADB":
             raise InputError("it is no archive, or its start is damaged; give another file") from error
         if name.startswith(("SQLITE_CANTOPEN", "SQLITE_IOERR", "SQLITE_BUSY", "SQLITE_READONLY")):
             raise InputError(f"it cannot be read ({error}); check the file and its folder") from error
-        raise InputError(f"the archive is damaged ({str(error):.100}); get another copy") from error
+        raise InputError(f"the archive is damaged ({error!s:.100}); get another copy") from error
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Puts the file's name before the cause."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
 
 
 def fact(db: sqlite3.Connection, name: str) -> Any:

@@ -15,12 +15,13 @@ from typing import Any
 from rtecg.core.events import Event, Foreign
 
 _LONGEST = 1 << 28  # bytes; a block's events come nowhere near
+_DECODER = json.JSONDecoder(parse_constant=lambda _: None)
 
 
 @cache
 def _fields(cls: type[Event]) -> tuple[tuple[str, ...], Callable[[Event], tuple[Any, ...]]]:
-    names = tuple(item.name for item in fields(cls) if item.name not in ("kind", "t", "values"))
-    names += ("values",) if cls is not Foreign and "values" in cls.__dataclass_fields__ else ()
+    left_out = ("kind", "t", "values") if cls is Foreign else ("kind", "t")
+    names = tuple(item.name for item in fields(cls) if item.name not in left_out)
     return names, attrgetter(*names)
 
 
@@ -47,8 +48,9 @@ def unpacked(data: bytes, wanted: Callable[[str], bool]) -> Iterator[dict[str, A
     """The fields of the events whose kind is `wanted`."""
     if not data:
         return
-    layouts, rows = json.loads(zlib.decompressobj().decompress(data, _LONGEST), parse_constant=lambda _: None)
+    text = zlib.decompressobj().decompress(data, _LONGEST).decode()
+    layouts, end = _DECODER.raw_decode(text, 1)
     kept = {n: layout for n, layout in enumerate(layouts) if wanted(layout[0])}
-    for row in rows:
+    for row in _DECODER.raw_decode(text, end + 1)[0] if kept else ():
         if layout := kept.get(row[0]):
             yield dict(zip(layout[1:], row[1:], strict=True), kind=layout[0])

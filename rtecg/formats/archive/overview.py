@@ -61,7 +61,7 @@ class Overview:
         rates: Sequence[tuple[int, float]],
         labels: Iterable[tuple[int, str]],
     ) -> Bins:
-        """Of the rows from `first` on, the rates and beat labels decided with them, and the episodes there."""
+        """Of the rows from `first` on, the rates and labels decided with them, and the episodes there."""
         size, end = self._rows, first + len(samples)
         episodes = self._db.execute(
             "SELECT kind, name, priority, first, last FROM episodes INDEXED BY episodes_by_last "
@@ -117,7 +117,7 @@ class Overview:
         self._db.executemany("DELETE FROM overview WHERE level = ? AND tile < ?", ends)
 
     def read(self, first: int, end: int, most: int, newest: Bins | None) -> tuple[Bins, int]:
-        """About `most` bins at most that cover these rows, and the rows in each. `newest` is not stored yet."""
+        """Up to about `most` bins that cover these rows, and the rows in each. `newest` is not stored."""
         wanted = max((end - first) / self._rows / most, 1)
         level = min(int(math.log(2 * wanted, FACTOR)), LEVELS - 1)
         factor = math.ceil(wanted / FACTOR**level)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta, timezone
-from typing import Any
+from itertools import chain
 
 import numpy as np
 
@@ -16,8 +16,7 @@ from rtecg.formats.archive.store import Archive, StoredBlock
 from rtecg.formats.reader import FileSource, Signal
 from rtecg.formats.schedule import scheduled
 
-_BLOCKS_AT_ONCE = 200  # more than can be loose, so that each visit gets further
-_VALUES_AT_ONCE = 1 << 21
+_BYTES_AT_ONCE = 1 << 20
 _REPORTED = ("marker", "contact", "gap", "alarm")
 _WATCHDOG = ("no_data", "wrong_clock")
 
@@ -32,6 +31,9 @@ class ArchiveFile(FileSource):
             info, self._first, self._end = archive.info, archive.first, archive.end
             # Times count from the oldest row, so what refers to them is void once that is dropped.
             self.identity = f"{fact(archive.db, 'identity')}+{archive.first}"
+            self._loose = archive.loose()  # now, since a writer will replace them
+            newest = archive.db.execute("SELECT id FROM blocks WHERE NOT loose ORDER BY id DESC").fetchone()
+            self._last_packed = newest[0] if newest else 0
             run = archive.run(archive.first)
             if run["basis"] != "elapsed":
                 moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=archive.time(archive.first))
@@ -53,39 +55,45 @@ class ArchiveFile(FileSource):
         return scheduled(self._stored_chunks())
 
     def _stored_chunks(self) -> Iterator[Chunk]:
-        position, step = self._first + self._wanted_from, max(CHUNK_VALUES // self._width, 1)
-        heard: dict[tuple[int, str], None] = {}
-        while position < self._end:
-            # Each visit is short, so that a writer can pack and drop blocks between two.
-            with Archive.at(self.path) as archive:
-                query = "SELECT min(first) FROM blocks WHERE first > ?"
-                following = archive.db.execute(query, (position,)).fetchone()[0] or position
-                blocks = archive.blocks(position, following + _VALUES_AT_ONCE // self._width)
-            before = position
-            for block in blocks:
-                if block.first > self._end or (block.rows and block.end <= position):
-                    continue
-                with explained():
-                    rows = block.samples(self._width)[:, self._chosen]
-                    events = [*self._reported(block, heard)]
-                if self._timestamps and block.rows and block.first >= position:
-                    self._timestamps.add(block.first - self._first, np.array([block.time]))
-                start, end = max(block.first, position), min(block.end, self._end)
-                for first in range(start, max(end, start + 1), step):
-                    part = rows[first - block.first : min(first + step, end) - block.first]
-                    yield Chunk(first - self._first, part, events, "restart")
-                    events = []
-                position = max(position, end)
-            if position == before:
-                return
+        wanted, step = self._first + self._wanted_from, max(CHUNK_VALUES // self._width, 1)
+        for block in chain(self._packed_blocks(wanted), self._loose):
+            with explained():
+                events = [*self._reported(block)]
+                rows = block.samples(self._width) if block.end > wanted else np.empty((0, self._width))
+            start = block.first - self._first
+            if self._timestamps and len(rows):
+                self._timestamps.add(start, np.array([block.time]))
+            for row in range(0, max(len(rows), 1), step):
+                yield Chunk(start + row, rows[row : row + step, self._chosen], events, "restart")
+                events = []
 
-    def _reported(self, block: StoredBlock, heard: dict[tuple[int, str], None]) -> Iterator[Event]:
+    def _packed_blocks(self, wanted: int) -> Iterator[StoredBlock]:
+        """Those before the row `wanted` come without their samples: a lead may be off since then."""
+        query = (
+            "SELECT id, first, rows, origin, time, loose, events, iif(first + rows > ?, samples, NULL) "
+            "FROM blocks WHERE id > ? AND id <= ? ORDER BY id"
+        )
+        done = 0
+        while done < self._last_packed:
+            blocks, size = [], 0
+            with Archive.at(self.path) as archive:  # briefly, so that a writer can keep its log short
+                for row in archive.db.execute(query, (wanted, done, self._last_packed)):
+                    blocks.append(StoredBlock(*row))
+                    if (size := size + len(row[-2]) + len(row[-1] or b"")) > _BYTES_AT_ONCE:
+                        break
+            done = blocks[-1].id if blocks else self._last_packed
+            yield from blocks
+
+    def _reported(self, block: StoredBlock) -> Iterator[Event]:
         """The events of the source, the watchdog and plug-ins. The stages find the rest again."""
-        values: dict[str, Any]
         for values in block.events(lambda kind: kind in _REPORTED or kind not in BUILT_IN):
             kind = values["kind"]
             if kind == "alarm" and values["name"] not in _WATCHDOG:
                 continue
             if kind in ("gap", "contact") and values["channel"] not in (None, *self._labels):
                 continue
-            yield from_dict(values)
+            index, decided = (max(values[key] - self._first, 0) for key in ("index", "decided"))
+            if kind == "gap":  # whose start may have been dropped
+                values["length"] += min(values["index"] - self._first, 0)
+            if kind != "gap" or values["length"] > 0:
+                yield from_dict(values | {"index": index, "t": index / self._fs, "decided": decided})

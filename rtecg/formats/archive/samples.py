@@ -1,6 +1,6 @@
 """Samples as bytes, without loss.
 
-Most signals are a converter's whole numbers times a step. The numbers are recovered and stored as differences.
+Most signals are a converter's whole numbers times a step. Those are found, and stored as differences.
 Whatever the step then fails to give back, usually nothing, is stored as the difference between bit patterns,
 so the result is exact for any input, and only its size depends on the guess.
 """
@@ -61,7 +61,7 @@ def unpacked(data: bytes, rows: int, width: int) -> Samples:
         return np.frombuffer(body, np.uint8, count, at - count)
 
     for channel in range(width):
-        *formula, size, holes, count_bytes, correction_bytes = _HEADER.unpack(take(_HEADER.size))
+        *formula, size, holes, count_bytes, correction_bytes = _HEADER.unpack(take(_HEADER.size).data)
         present = np.unpackbits(take(-(-rows // 8)), count=rows).view(bool) if holes else slice(None)
         length, grid = len(samples[present, channel]), _Grid(*formula)
         counts = np.cumsum(_integers(take(length * count_bytes).reshape(count_bytes, length)))

@@ -64,14 +64,11 @@ class ArchiveSink(FileSink):
             if self._writer is None:  # no file is touched before every sink is open
                 if not self._goes_on:
                     database.create(self.path.resolve(), self._context.raw)
-                self._writer = self._make_writer()
+                self._writer = ArchiveWriter(self.path, keep_s=self.keep_hours and 3600 * self.keep_hours)
                 self._opened.callback(self._writer.close)
                 self._writer.begin(self._context, Calendar.of(self._context))
             self._writer.write(frame)
         self._failed = False
-
-    def _make_writer(self) -> ArchiveWriter:
-        return ArchiveWriter(self.path, keep_s=self.keep_hours and 3600 * self.keep_hours)
 
     def close(self) -> None:
         with self._opened, plain_errors():

@@ -85,11 +85,11 @@ class Archive:
         first, time = self.db.execute(query, (max(index, self.first),)).fetchone() or (0, 0.0)
         return time + (index - first) / self.info.fs
 
-    def blocks(self, first: int, end: int, most: int = -1) -> list[StoredBlock]:
-        """Those with any of these rows, and those without rows that lie among them."""
+    def blocks(self, first: int, end: int) -> list[StoredBlock]:
+        """Those with any of these rows."""
         before = self.db.execute("SELECT max(first) FROM blocks WHERE first <= ?", (first,)).fetchone()[0]
-        query = "SELECT * FROM blocks WHERE first BETWEEN ? AND ? ORDER BY first, id LIMIT ?"
-        return [StoredBlock(*row) for row in self.db.execute(query, (before or 0, end, most))]
+        query = "SELECT * FROM blocks WHERE first BETWEEN ? AND ? ORDER BY first, id"
+        return [StoredBlock(*row) for row in self.db.execute(query, (before or 0, end))]
 
     def rows(self, blocks: list[StoredBlock], first: int, end: int) -> Samples:
         """NaN where none of the blocks has a sample."""

@@ -1,6 +1,6 @@
 """Writing an archive.
 
-In a live run each write is committed at once, as a loose block. When a minute of them is there, one transaction
+In a live run each write is committed at once, as a loose block. After a minute, one transaction
 replaces them by a packed block, so a kill at any moment loses only what had not been handed over.
 """
 
