@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Literal
 
 import click
 
@@ -22,6 +23,13 @@ _FILE = click.Path(path_type=Path)
     metavar="FILE",
     help="Write .json, or .h for CMSIS-DSP; repeatable.",
 )
+@click.option(
+    "--format",
+    type=click.Choice(["float", "q31", "q15"]),
+    default="float",
+    show_default=True,
+    help="The numbers of a .h. Fixed point also shows what rounding does.",
+)
 @options.overwrite_option
 @options.json_option
 @options.config_option
@@ -30,6 +38,7 @@ def command(
     fs: float,
     plot: Path | None,
     export: tuple[Path, ...],
+    format: Literal["float", "q31", "q15"],
     overwrite: bool,
     as_json: bool,
 ) -> None:
@@ -38,8 +47,10 @@ def command(
     \b
     rtecg design highpass:0.5 notch:50 lowpass:40 --fs 500 --plot band.png
     rtecg design remez:pass=40,stop=60,rp=0.5,rs=60 --fs 500 --export lowpass.h
+    rtecg design highpass:0.5 lowpass:40 --fs 500 --format q31 --export band.h
     """
     from rtecg.bench.filter.export import c_header
+    from rtecg.bench.filter.fixed_point import FixedPoint
     from rtecg.bench.filter.report import FilterReport
 
     for path in export:
@@ -47,17 +58,20 @@ def command(
     if plot:
         options.check_output(plot, (".png", ".svg", ".pdf"), overwrite)
     report = FilterReport.of(specs, fs)
-    as_stored = json.dumps(report.to_dict(), indent=1) + "\n"
+    fixed = None if format == "float" else FixedPoint.of(report, format)
+    about = report.to_dict() | ({"fixed_point": fixed.to_dict()} if fixed else {})
+    as_stored = json.dumps(about, indent=1) + "\n"
     texts = {
-        path: c_header(report, path.stem) if path.suffix.lower() == ".h" else as_stored for path in export
+        path: c_header(report, path.stem, fixed) if path.suffix.lower() == ".h" else as_stored
+        for path in export
     }
     for path, text in texts.items():
         path.write_text(text, encoding="utf-8")
     if plot:
         from rtecg.bench.filter.plot import figure
 
-        figure(report).savefig(plot, dpi=100)
+        figure(report, fixed).savefig(plot, dpi=100)
     if as_json:
-        print_json(report.to_dict())
+        print_json(about)
     else:
-        click.echo(report.text())
+        click.echo(report.text() + (f"\n\n{fixed.text()}" if fixed else ""))

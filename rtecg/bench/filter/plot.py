@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import signal
 
+from rtecg.bench.filter.fixed_point import FixedPoint
 from rtecg.bench.filter.report import FilterReport
 from rtecg.core.stream import Array
 from rtecg.filters.linear import Design, decibels
@@ -18,11 +19,13 @@ _MAX_ZEROS = 1300  # finding them takes time with the cube of their number
 _MAX_IMPULSE = 200_000
 
 
-def figure(report: FilterReport) -> Figure:
+def figure(report: FilterReport, fixed: FixedPoint | None = None) -> Figure:
     page = Figure(figsize=(11, 7.5), layout="constrained")
     page.suptitle(textwrap.shorten(report.title, 120, placeholder=" ..."), parse_math=False)
     axes = page.subplot_mosaic("MMZ;PPZ;GGI", width_ratios=[1, 1, 1.2])
     _frequency_views(report, axes["M"], axes["P"], axes["G"])
+    if fixed:
+        _rounded_magnitude(fixed, axes["M"])
     _poles_and_zeros(report, axes["Z"])
     _impulse_response(report, axes["I"])
     for each in axes.values():
@@ -69,6 +72,14 @@ def _frequency_views(report: FilterReport, magnitude: Any, phase: Any, delay: An
     delay.set_xlabel("Frequency (Hz)")
     for each in (magnitude, phase, delay):
         each.set(xscale="log" if logarithmic else "linear", xlim=(hz[0] * logarithmic, report.fs / 2))
+
+
+def _rounded_magnitude(fixed: FixedPoint, axes: Any) -> None:
+    report, (hz, _) = fixed.report, _frequencies(fixed.report)
+    exact, rounded = (design.response(hz, report.fs) for design in (report.design, fixed.design))
+    axes.plot(hz, decibels(rounded), "--", color="C3", linewidth=1, label=f"rounded to {fixed.format}")
+    axes.plot(hz, decibels(rounded - exact), color="grey", linewidth=0.7, label="the difference")
+    axes.legend(loc="best")
 
 
 def _poles_and_zeros(report: FilterReport, axes: Any) -> None:

@@ -73,6 +73,13 @@ class FilterReport:
         recursive = Design(sos=self.design.sos).response(grid, self.fs)
         return grid, np.abs(recursive) * np.interp(grid, hz, np.abs(fir))
 
+    def response_of(self, design: Design) -> Array:
+        """The complex gain of this filter or of a rounded copy, on the frequencies of `magnitude`."""
+        grid = self.magnitude[0]
+        hz, fir = spectrum(design.taps if len(design.taps) else np.ones(1), self.fs, per_ripple=16)
+        with np.errstate(all="ignore"):
+            return Design(sos=design.sos).response(grid, self.fs) * np.interp(grid, hz, fir)
+
     @property
     def nominal_gain(self) -> float:
         """What the -3 dB points are measured from: 1, or the peak if the filter is not scaled to 1."""
