@@ -15,7 +15,7 @@ _COMMANDS = ("monitor", "run", "devices", "list", "design", "inspect", "bench", 
 
 class _Commands(CommandGroup):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
+        return [*_COMMANDS]  # once its command is loaded, `list` is a module here
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in _COMMANDS:
