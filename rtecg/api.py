@@ -22,7 +22,7 @@ from rtecg.engine.statistics import Summary
 from rtecg.engine.timestamps import Clock
 from rtecg.pipeline.pipeline import Stages, parse_stages
 from rtecg.sinks import make_sinks
-from rtecg.sources import make_source
+from rtecg.sources import make_cues, make_source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -104,12 +104,18 @@ def make_session(
     duration: float | None = None,
     realtime: bool = False,
     overwrite: bool = False,
+    markers: str | Iterable[str] | None = None,
     **options: Unpack[SourceOptions],
 ) -> Session:
     """A session that is ready to start. Every spec is checked before the source is opened."""
     opened, parsed = make_source(source, **options), parse_stages(stages)
     sinks = make_sinks([to] if isinstance(to, str | PathLike | Sink) else to)
-    return Session(opened, parsed, sinks, duration=duration, realtime=realtime, overwrite=overwrite)
+    cues = [
+        make_cues(spec) for spec in dict.fromkeys([markers] if isinstance(markers, str) else markers or ())
+    ]
+    return Session(
+        opened, parsed, sinks, duration=duration, realtime=realtime, overwrite=overwrite, cues=cues
+    )
 
 
 def run(
@@ -120,11 +126,19 @@ def run(
     duration: float | None = None,
     realtime: bool = False,
     overwrite: bool = False,
+    markers: str | Iterable[str] | None = None,
     **options: Unpack[SourceOptions],
 ) -> Summary:
     """Run a source through stages into sinks, until it ends, `duration` seconds pass, or Ctrl-C."""
     session = make_session(
-        source, stages, to, duration=duration, realtime=realtime, overwrite=overwrite, **options
+        source,
+        stages,
+        to,
+        duration=duration,
+        realtime=realtime,
+        overwrite=overwrite,
+        markers=markers,
+        **options,
     ).start()
     try:
         with suppress(KeyboardInterrupt):
@@ -144,11 +158,19 @@ def stream(
     duration: float | None = None,
     realtime: bool = False,
     overwrite: bool = False,
+    markers: str | Iterable[str] | None = None,
     **options: Unpack[SourceOptions],
 ) -> Iterator[Iterator[Frame]]:
     """Like `run`, and the blocks are also yours as they are made. Leaving the `with` ends the run."""
     session = make_session(
-        source, stages, to, duration=duration, realtime=realtime, overwrite=overwrite, **options
+        source,
+        stages,
+        to,
+        duration=duration,
+        realtime=realtime,
+        overwrite=overwrite,
+        markers=markers,
+        **options,
     )
     reader = session.reader()
 

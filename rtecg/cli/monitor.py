@@ -33,6 +33,7 @@ _SYNTHETIC_PATIENT = "synth:hum=0.3,harmonics=0;0.1,wander=0.1,noise=0.005,varia
     "--folder", type=click.Path(path_type=Path), default=".", help="Where the page's recordings are written."
 )
 @click.option("--to", multiple=True, metavar="SINK", help="With one source: a file or a sink; repeatable.")
+@options.markers_option
 @options.duration_option
 @options.overwrite_option
 @options.source_options
@@ -100,9 +101,11 @@ def command(
 def _check(sources: tuple[str, ...], stages: list[str] | None, settings: dict[str, Any]) -> None:
     """Refuse what no retry can mend. One bad source among good ones only fails its own bed."""
     from rtecg.pipeline.pipeline import parse_stages
-    from rtecg.sources import make_source
+    from rtecg.sources import make_cues, make_source
 
     parse_stages(stages or [])
+    for spec in settings["markers"]:
+        make_cues(spec)
     if settings["to"] and len(sources) > 1:
         raise InputError("--to takes the signal of one source; in a ward, record each bed from its page")
     if settings["duration"] is not None and not 0 < settings["duration"] < math.inf:

@@ -64,6 +64,12 @@ config_option = click.option(
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
+markers_option = click.option(
+    "--markers",
+    multiple=True,
+    metavar="lsl:NAME",
+    help="Take another program's markers into the run; repeatable.",
+)
 duration_option = click.option(
     "--duration", type=float, metavar="S", help="Stop after this many seconds of signal."
 )

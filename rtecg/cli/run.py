@@ -14,6 +14,7 @@ from rtecg.cli.console import favour_latency, on_stop_signal, print_json
 @options.stage_options
 @options.limit_options
 @click.option("--to", multiple=True, metavar="SINK", help="A file or a sink such as lsl:ECG; repeatable.")
+@options.markers_option
 @options.duration_option
 @click.option("--realtime", is_flag=True, help="Play a file at its own pace.")
 @options.overwrite_option

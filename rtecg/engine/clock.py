@@ -48,6 +48,9 @@ class SampleClock:
     def time(self, index: float) -> float:
         return float(np.interp(index, *self._map))
 
+    def index_at(self, moment: float) -> float:
+        return float(np.interp(moment, *self._map[::-1]))
+
     def observe(self, index: int, moment: float) -> None:
         """Sample `index`, the newest so far, had been taken by the host time `moment`."""
         if self._last is None:

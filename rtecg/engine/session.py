@@ -18,6 +18,7 @@ from rtecg.core.errors import Error, RunError, describe, warn
 from rtecg.core.events import Marker
 from rtecg.core.stage import Stage
 from rtecg.engine.clock import now
+from rtecg.engine.cues import CuePlacer, CueSource
 from rtecg.engine.delivery import Delivery, FrameReader, ThreadedDelivery
 from rtecg.engine.feed import CHUNK_VALUES, Feed, paced
 from rtecg.engine.processor import Processor
@@ -47,11 +48,14 @@ class Session:
         duration: float | None = None,
         realtime: bool = False,
         overwrite: bool = False,
+        cues: Sequence[CueSource] = (),
     ) -> None:
         self.feed = Feed(source, duration)
         info = self.feed.info
         # A generator with no end would fill the disk as fast as it can.
         self.live = source.live or realtime or self.feed.endless or any(sink.live for sink in sinks)
+        self.live |= bool(cues)  # they come in real time
+        self._cues = cues
         self._duration, self._overwrite, self._sinks = duration, overwrite, sinks
         self._started = datetime.now().astimezone()
         try:
@@ -60,6 +64,7 @@ class Session:
             self._limits = [each.spec for each in stages if isinstance(each, Alarms)]
             self._processor = Processor(Pipeline._for_stream(stages, info), self.live, self._publish)
             self.statistics = self._processor.statistics
+            self._placer = CuePlacer(self._processor.clock, info.fs)
             for sink in sinks:
                 sink.check(self.context)
         except BaseException:
@@ -114,6 +119,9 @@ class Session:
         self._started = datetime.now().astimezone()
         with ExitStack() as undo:
             undo.callback(self.feed.source.close)
+            for cues in self._cues:
+                cues.open()
+                undo.callback(cues.close)
             # Files come last, so that none is touched if a port or a device turns out to be taken.
             for sink in sorted(self._sinks, key=lambda sink: not sink.live):
                 sink.open(self.context)
@@ -221,7 +229,12 @@ class Session:
 
     def _process(self) -> None:
         try:
-            self._pump()
+            try:
+                self._pump()
+            finally:
+                for cues in self._cues:
+                    cues.close()
+            self._place_cues(last=True)
             self._processor.finish()
         except Exception as error:
             self._error = self._error or error
@@ -250,12 +263,19 @@ class Session:
                 chunks[0] = replace(chunks[0], events=[*missed, *chunks[0].events], reason="overrun")
             for chunk in chunks:
                 processor.take(chunk)
+            if self._cues:
+                self._place_cues()
             while not self._requests.empty():
                 action, result = self._requests.get()
                 try:
                     result.set_result(action())
                 except Exception as error:
                     result.set_exception(error)
+
+    def _place_cues(self, last: bool = False) -> None:
+        cues = [cue for each in self._cues for cue in each.take()]
+        if markers := self._placer.place(cues, self.statistics.samples, last):
+            self._processor.announce(markers)
 
     def _publish(self, frame: Frame, rows: int) -> None:
         for delivery in self._direct:

@@ -30,6 +30,7 @@ class Keeper:
         to: Sequence[str] = (),
         duration: float | None = None,
         overwrite: bool = False,
+        markers: Sequence[str] = (),
         **options: Unpack[SourceOptions],
     ) -> None:
         self.bed = bed
@@ -37,7 +38,7 @@ class Keeper:
         self.problem = ""  # why it is not running now
         self.failures: list[str] = []  # of sinks, in all its sessions
         self._stages, self._to, self._options = stages, to, options
-        self._duration, self._overwrite = duration, overwrite
+        self._duration, self._overwrite, self._markers = duration, overwrite, markers
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._keep, name="rtecg bed", daemon=True)
 
@@ -51,7 +52,12 @@ class Keeper:
             stages = ["raw"] if analysed else None
         sinks: list[SinkLike] = [Tap.into(self.bed), *self._to]
         self.session = make_session(
-            source, stages or "monitor", sinks, duration=self._duration, overwrite=self._overwrite
+            source,
+            stages or "monitor",
+            sinks,
+            duration=self._duration,
+            overwrite=self._overwrite,
+            markers=self._markers,
         ).start()
         self.problem = ""
         return self.session

@@ -27,7 +27,11 @@ SINKS: Registry[Sink] = Registry(
         ".csv": "rtecg.formats.text.writer:CsvSink",
         ".jsonl": "rtecg.formats.jsonl:JsonlSink",
     },
-    added={".sqlite": "rtecg.formats.archive.sink:ArchiveSink"},
+    added={
+        "beats": "rtecg.sinks.beats:BeatsSink",
+        "rr": "rtecg.sinks.beats:RrSink",
+        ".sqlite": "rtecg.formats.archive.sink:ArchiveSink",
+    },
 )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from rtecg.core.events import Alarm, Beat, Quality, Rate, to_json
 from rtecg.core.options import option
+from rtecg.core.stream import Samples, StreamInfo
 from rtecg.core.version import __version__
 from rtecg.devices.lsl import library as liblsl
 from rtecg.devices.lsl.identity import Identity
@@ -22,7 +23,8 @@ class LslSink(Sink):
 
     name = "lsl"
     stream: str = option("the name of the stream", "rtecg", main=True, min_length=1)
-    wait: float = option("seconds to wait for a listener to both streams before starting", 0.0, ge=0)
+    wait: float = option("seconds to wait for a listener to each stream before starting", 0.0, ge=0)
+    raw: bool = option("also publish the input, before any filter, as NAME-raw", False)
 
     live = True
     blocking = False
@@ -38,36 +40,31 @@ class LslSink(Sink):
         self._quality: dict[str, str] = {}
         self._identity = Identity(self.stream, context.source)
         identity = self._identity.text
-        self._signal = pylsl.StreamOutlet(self._describe(context, identity))
+        self._signal = pylsl.StreamOutlet(_describe(self.stream, identity, context.clean, context.stages))
+        self._raw = None
+        if self.raw:
+            name = self.stream + liblsl.RAW_SUFFIX
+            self._raw = pylsl.StreamOutlet(_describe(name, identity + liblsl.RAW_SUFFIX, context.raw, ()))
         name, identity = self.stream + liblsl.EVENTS_SUFFIX, identity + liblsl.EVENTS_SUFFIX
         self._events = pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, 0.0, "string", identity))
         deadline = now() + self.wait
-        while now() < deadline and not (self._signal.have_consumers() and self._events.have_consumers()):
+        while now() < deadline and not all(self._listened_to()):
             time.sleep(0.02)
 
-    def _describe(self, context: SinkContext, identity: str) -> Any:
-        clean = context.clean
-        info = liblsl.load().StreamInfo(self.stream, "ECG", clean.width, clean.fs, "double64", identity)
-        channels = info.desc().append_child("channels")
-        for label, unit in zip(clean.channels, clean.units, strict=True):
-            channel = channels.append_child("channel")
-            for key, value in (("label", label), ("type", "ECG"), ("unit", _UNITS.get(unit, unit))):
-                channel.append_child_value(key, value)
-        origin = info.desc().append_child("rtecg")
-        origin.append_child_value("version", __version__)
-        for spec in context.stages:
-            origin.append_child_value("stage", spec)
-        return info
+    def _listened_to(self) -> list[bool]:
+        return [outlet.have_consumers() for outlet in (self._signal, self._events, self._raw) if outlet]
+
+    def _push(self, outlet: Any, samples: Samples, start: int, stride: float) -> None:
+        if (rows := len(samples)) == 1:  # the usual case on a prompt link, and several times quicker
+            outlet.push_sample(samples[0].tolist(), self._clock.time(start * stride) + self._offset)
+        elif rows:
+            stamps = self._clock.times(np.arange(start, start + rows) * stride) + self._offset
+            outlet.push_chunk(np.array(samples, np.float64, order="C"), stamps.tolist())
 
     def write(self, frame: Frame) -> None:
-        if (rows := len(frame.samples)) == 1:  # the usual case on a prompt link, and several times quicker
-            moment = self._clock.time(frame.start * self._stride) + self._offset
-            self._signal.push_sample(frame.samples[0].tolist(), moment)
-        elif rows:
-            stamps = (
-                self._clock.times(np.arange(frame.start, frame.start + rows) * self._stride) + self._offset
-            )
-            self._signal.push_chunk(np.array(frame.samples, order="C"), stamps.tolist())
+        self._push(self._signal, frame.samples, frame.start, self._stride)
+        if self._raw:
+            self._push(self._raw, frame.raw, frame.raw_start, 1)
         for event in frame.events:
             if isinstance(event, Alarm):
                 self._alarms.pop(event.name, None)
@@ -81,7 +78,21 @@ class LslSink(Sink):
             self._events.push_sample([text], self._clock.time(at) + self._offset)
 
     def close(self) -> None:
-        if self._signal.have_consumers() or self._events.have_consumers():
+        if any(self._listened_to()):
             time.sleep(_LINGER_S)
-        del self._signal, self._events
+        del self._signal, self._events, self._raw
         self._identity.release()
+
+
+def _describe(name: str, identity: str, signal: StreamInfo, stages: tuple[str, ...]) -> Any:
+    info = liblsl.load().StreamInfo(name, "ECG", signal.width, signal.fs, "double64", identity)
+    channels = info.desc().append_child("channels")
+    for label, unit in zip(signal.channels, signal.units, strict=True):
+        channel = channels.append_child("channel")
+        for key, value in (("label", label), ("type", "ECG"), ("unit", _UNITS.get(unit, unit))):
+            channel.append_child_value(key, value)
+    origin = info.desc().append_child("rtecg")
+    origin.append_child_value("version", __version__)
+    for spec in stages:
+        origin.append_child_value("stage", spec)
+    return info

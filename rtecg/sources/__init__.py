@@ -7,6 +7,7 @@ from typing import Any
 from rtecg.core.errors import InputError, unknown
 from rtecg.core.registry import Registry
 from rtecg.core.spec import Spec
+from rtecg.engine.cues import CueSource
 from rtecg.engine.source import Source
 from rtecg.sources.files import find_format
 
@@ -47,3 +48,13 @@ def make_source(spec: str | os.PathLike[str] | Source, **overrides: Any) -> Sour
     if isinstance(spec, str) and re.fullmatch(r"[A-Za-z]\w+", name):
         raise unknown("source or file", name, SOURCES.names())
     raise InputError(f"{path}: no such file; check the path")
+
+
+def make_cues(spec: str) -> CueSource:
+    """The listener for another program's markers."""
+    kind, _, name = str(spec).partition(":")
+    if kind.strip() != "lsl" or not name.strip():
+        raise InputError(f"markers cannot come from {spec!r}; write lsl:NAME, with the name of their stream")
+    from rtecg.devices.lsl.cues import MarkerListener
+
+    return MarkerListener(name.strip())

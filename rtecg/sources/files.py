@@ -44,6 +44,12 @@ def find_format(name: str) -> type[Source] | None:
     return None if key is None else FORMATS[key]
 
 
+def has_reader(name: str) -> bool:
+    """Does a file of this name look like a recording?"""
+    suffix = Path(name.lower().removesuffix(".gz")).suffix
+    return _ALIASES.get(suffix, suffix) in FORMATS
+
+
 def _format_of(path: Path) -> str | None:
     if not path.is_file():
         if find_header(path):

@@ -1,7 +1,9 @@
 """Reading a stream from the Lab Streaming Layer."""
 
 import re
+import socket
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 from xml.etree import ElementTree
 
@@ -40,12 +42,18 @@ class LslSource(Source):
         pylsl, self._found = liblsl.load(), self._find()
         name = self._found.name()
         try:
-            root = ElementTree.fromstring(pylsl.StreamInlet(self._found).info(2.0).as_xml())
+            inlet = pylsl.StreamInlet(self._found)
+            root = ElementTree.fromstring(inlet.info(2.0).as_xml())
         except (pylsl.util.TimeoutError, pylsl.util.LostError, ElementTree.ParseError, UnicodeError):
             raise InputError(
                 f"the LSL stream {name!r} is announced but does not describe itself; "
                 "check that no firewall blocks TCP ports 16572-16604"
             ) from None
+        # Measured now, so that the first samples are stamped as well as the rest. One machine has one clock.
+        self._first_correction = 0.0 if self._found.hostname() == socket.gethostname() else None
+        if self._first_correction is None:
+            with suppress(pylsl.util.TimeoutError, pylsl.util.LostError):
+                self._first_correction = inlet.time_correction(2.0)
         self._fs = self.fs or self._found.nominal_srate()
         if not self._fs:
             raise InputError(f"the LSL stream {name!r} declares no sample rate; give --fs")
@@ -82,7 +90,7 @@ class LslSource(Source):
 
     def chunks(self) -> Iterator[Chunk]:
         numbering, offset = Numbering(self._fs), liblsl.clock_offset()
-        link = Link(self._found, lambda info: self._succeeds(info, numbering.newest))
+        link = Link(self._found, lambda info: self._succeeds(info, numbering.newest), self._first_correction)
         markers, side = Markers(self._fs, numbering), None
         if self.events and self._from_rtecg:
             side = Link(None, lambda info: _carries_events_of(info, link.info))

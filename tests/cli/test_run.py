@@ -148,3 +148,12 @@ def test_list():
     shown = cli("list", "lowpass").stdout
     assert "the -3 dB corner" in shown
     assert "synth" not in shown
+
+
+def test_low_and_high_set_the_limits(tmp_path):
+    path = tmp_path / "out.jsonl"
+    stages = ["--stage", "monitor", "--stage", "alarms:asystole=6,low=30"]
+    cli("run", "synth:bpm=72", *stages, "--low", 80, "--high", 150, "--duration", 30, "--to", path)
+    run, *events = read_jsonl(path)
+    assert "alarms:asystole=6,low=80,high=150" in run["stages"]
+    assert [event["name"] for event in events if event["kind"] == "alarm"] == ["rate_low"]

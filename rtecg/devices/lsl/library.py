@@ -6,6 +6,7 @@ from rtecg.core.errors import InputError
 from rtecg.engine.clock import now
 
 EVENTS_SUFFIX = "-events"
+RAW_SUFFIX = "-raw"
 
 
 def load() -> Any:

@@ -50,7 +50,9 @@ class Link:
     stable source_id. A spare inlet takes over only if it speaks first, so a mere pause loses nothing.
     """
 
-    def __init__(self, info: Any | None, belongs: Callable[[Any], bool]) -> None:
+    def __init__(
+        self, info: Any | None, belongs: Callable[[Any], bool], correction: float | None = None
+    ) -> None:
         self._pylsl = liblsl.load()
         self._failures = (self._pylsl.util.LostError, self._pylsl.util.TimeoutError)
         self.info, self._belongs = info, belongs
@@ -59,7 +61,7 @@ class Link:
         self._resolver: Any = None
         self._retry = self._sync = 0.0
         self._heard = now() - _SILENT_S * (info is None)
-        self._correction: float | None = None
+        self._correction = correction
 
     def _connect(self, info: Any) -> Any:
         inlet = self._pylsl.StreamInlet(info, BUFFER_S, as_numpy=True)

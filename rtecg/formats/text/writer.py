@@ -13,12 +13,17 @@ from rtecg.formats.recorder import Part, Recorder, Writer
 _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@])")
 
 
+def as_plain_text(cell: str) -> str:
+    """A cell that no spreadsheet takes for a formula."""
+    return _FORMULA.sub(r"\1'", cell)
+
+
 def title_line(info: StreamInfo) -> str:
     titles = (
         " ".join(f"{label} ({unit})".split()) for label, unit in zip(info.channels, info.units, strict=True)
     )
     line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(["time (s)", *(_FORMULA.sub(r"\1'", t) for t in titles)])
+    csv.writer(line, lineterminator="\n").writerow(["time (s)", *map(as_plain_text, titles)])
     return line.getvalue()
 
 

@@ -1,0 +1,85 @@
+"""The analysis of one record of a batch, which may run in another process or on another machine."""
+
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from rtecg.core.errors import RunError, SignalWarning, describe
+from rtecg.core.version import __version__
+from rtecg.engine.feed import Feed
+from rtecg.formats.text.writer import as_plain_text
+from rtecg.sources import make_source
+from rtecg.study.analysis import Analysis
+from rtecg.study.corrections import Corrections, corrections_path
+from rtecg.study.reading import observe
+
+_DECIMALS = 6  # a microsecond, and far below what any figure can be known to
+
+
+@dataclass(frozen=True)
+class Job:
+    path: str  # absolute
+    stages: list[str]
+    options: dict[str, Any]  # of the source
+    duration: float | None = None
+    by: Literal["markers"] | None = None
+    window: float | None = None
+    version: str = __version__
+
+
+@dataclass
+class JobResult:
+    tables: dict[str, str] = field(default_factory=dict)  # CSV, by the name of the table
+    hrv: list[dict[str, Any]] = field(default_factory=list)
+    inputs: dict[str, list[int] | None] = field(default_factory=dict)  # each file's state as it was read
+    warnings: list[str] = field(default_factory=list)
+    error: str = ""
+
+
+def run_job(job: Job) -> JobResult:
+    """Whatever goes wrong becomes the result's `error`."""
+    result = JobResult()
+    with warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always", SignalWarning)
+        try:
+            _fill(result, job)
+        except Exception as error:
+            result.error = describe(error)
+    result.warnings = [*dict.fromkeys(str(each.message) for each in warned if each.category is SignalWarning)]
+    return result
+
+
+def _fill(result: JobResult, job: Job) -> None:
+    if job.version != __version__:
+        raise RunError(f"a worker has rtecg {__version__}, not {job.version}; install the same on each")
+    with Feed(make_source(Path(job.path), **job.options), job.duration) as feed:
+        paths = [*feed.source.files, corrections_path(feed.source)]
+        paths += [Path(f"{path}-wal") for path in feed.source.files if path.suffix == ".sqlite"]
+        result.inputs = {str(path): file_state(path) for path in paths if path}
+        corrections = Corrections.of(feed.source, feed.info.fs).items
+        analysis = Analysis(observe(feed, job.stages), corrections)
+    result.tables = {"beats": as_csv(analysis.beats), "episodes": as_csv(analysis.episodes)}
+    if "analysis_failed" in analysis.episodes["name"].tolist():
+        raise RunError("an analyser failed on it, so its tables are not whole; see the warning")
+    result.hrv = analysis.hrv(job.by, job.window).to_dict("records")
+
+
+def file_state(path: Path) -> list[int] | None:
+    """What changes when a file does; None if it is missing or empty."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return [status.st_size, status.st_mtime_ns] if status.st_size else None
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """No text in it is taken for a formula by a spreadsheet."""
+    texts = {
+        name: column.map(lambda cell: as_plain_text(" ".join(cell.splitlines())), na_action="ignore")
+        for name, column in table.select_dtypes(exclude=["number", "bool"]).items()
+    }
+    return table.round(_DECIMALS).assign(**texts).to_csv(index=False, lineterminator="\n")

@@ -1,0 +1,113 @@
+"""Running a batch's jobs: in this process, on this machine's cores, or on a cluster.
+
+Each way yields (the job's number, its result) as the jobs finish.
+"""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Generator, Sequence
+from contextlib import suppress
+from multiprocessing.connection import wait
+from typing import Any
+
+from rtecg.core.errors import InputError, RunError, describe, warn
+from rtecg.core.extras import import_extra
+from rtecg.study.job import Job, JobResult, run_job
+
+Results = Generator[tuple[int, JobResult], None, None]
+
+_TRIES = 2  # a worker can die by chance; a record that ends two is itself the cause
+_DIED = "the process that analysed it died, perhaps for lack of memory; try it alone, with --jobs 1"
+_CONNECT_S = 10
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_this_process(jobs: Sequence[Job]) -> Results:
+    yield from enumerate(map(run_job, jobs))
+
+
+def in_processes(jobs: Sequence[Job], count: int) -> Results:
+    """Each process has a pipe of its own, so one that dies takes nothing with it but its job."""
+    context = multiprocessing.get_context("spawn")
+    waiting, tries = deque(range(len(jobs))), [0] * len(jobs)
+    processes: dict[Any, Any] = {}  # by their pipes
+    busy: dict[Any, int] = {}
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < count:
+                if (pipe := next((each for each in processes if each not in busy), None)) is None:
+                    pipe, theirs = context.Pipe()
+                    process = context.Process(target=_serve, args=(theirs,), daemon=True)
+                    process.start()
+                    processes[pipe] = process
+                    theirs.close()
+                busy[pipe] = waiting.popleft()
+                with suppress(OSError):  # its death shows below
+                    pipe.send(jobs[busy[pipe]])
+            ready: list[Any] = wait(list(busy))
+            for pipe in ready:
+                number = busy.pop(pipe)
+                try:
+                    yield number, pipe.recv()
+                except (EOFError, OSError):
+                    processes.pop(pipe).join()
+                    tries[number] += 1
+                    if tries[number] < _TRIES:
+                        waiting.append(number)
+                    else:
+                        yield number, JobResult(error=_DIED)
+    finally:
+        for process in processes.values():
+            process.kill()
+            process.join()
+
+
+def _serve(pipe: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the batch, which then ends its workers
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    with suppress(EOFError, OSError):
+        while True:
+            pipe.send(run_job(pipe.recv()))
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def on_cluster(jobs: Sequence[Job], address: str) -> Results:
+    """Dask gives the jobs of a worker that dies to another."""
+    distributed = import_extra("distributed", "cluster", "--scheduler")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address}; start one with 'dask scheduler', "
+            "and give its address as tcp://HOST:PORT"
+        ) from error
+    with client:
+        if not client.nthreads():
+            warn(f"the cluster has no workers yet; start them with 'dask worker {address}'")
+        futures = {client.submit(run_job, job, pure=False): number for number, job in enumerate(jobs)}
+        for future in distributed.as_completed(list(futures), loop=client.loop):
+            try:
+                result = future.result()
+            except distributed.KilledWorker:
+                result = JobResult(error=_DIED)
+            except Exception as error:
+                cause = "its scheduler went away" if future.status == "cancelled" else describe(error)
+                raise RunError(
+                    f"the cluster at {address} failed ({cause:.200}); "
+                    "check that it runs, with rtecg on every machine, and run this again to go on"
+                ) from error
+            yield futures.pop(future), result
+            future.release()
