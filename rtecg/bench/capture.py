@@ -2,6 +2,8 @@
 
 import logging
 import math
+import os
+import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -19,6 +21,7 @@ from rtecg.engine.source import Source
 log = logging.getLogger(__name__)
 
 _MOST_ROWS, _MOST_VALUES = 2**22, 2**25  # taken of a file, unless a duration asks for more
+_WORKING_BYTES, _BYTES_PER_VALUE = 400, 24  # that a measurement needs for each row, and for each value
 _FEWEST_SAMPLES = 64
 _INPUT_LABELS = ("input", "in", "reference", "ref", "stimulus", "stim", "vin", "generator", "drive")
 
@@ -46,19 +49,22 @@ class Capture:
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def take(cls, source: Source, duration: float | None, usual_s: float) -> Self:
+    def take(
+        cls, source: Source, duration: float | None, usual_s: float, most_rows: int = _MOST_ROWS
+    ) -> Self:
         """All of a file, or `usual_s` seconds of a source with no end, unless `duration` is given."""
         with open_tap(source, duration, usual_s) as tap:
-            return cls.of(tap, whole=duration is not None)
+            return cls.of(tap, duration is not None, most_rows)
 
     @classmethod
-    def of(cls, tap: CaptureFeed, whole: bool = True) -> Self:
+    def of(cls, tap: CaptureFeed, whole: bool = True, most_rows: int = _MOST_ROWS) -> Self:
         """Ctrl-C ends a live capture early, and what has come is kept."""
         info, source = tap.info, tap.source
         self = cls(np.empty((0, info.width)), info, source.spec, source.live, tap.scale())
-        most = math.inf if whole or source.live else min(_MOST_ROWS, _MOST_VALUES // info.width)
+        most = math.inf if whole or source.live else min(most_rows, _MOST_VALUES // info.width)
         if source.live:
             log.info("capturing %g s from %s", (tap.length or 0) / info.fs, source.spec)
+        room = _memory() / (_WORKING_BYTES + _BYTES_PER_VALUE * info.width)  # in rows
         parts, end, lead_off = [], 0, False
         with suppress(*[KeyboardInterrupt] * source.live):
             for chunk in tap:
@@ -73,6 +79,11 @@ class Capture:
                     end = int(most)
                     self.notes.append(f"only the first {end / info.fs:.4g} s are used; --duration takes more")
                     break
+                if end > room:
+                    raise InputError(
+                        f"{source.spec} is too long to measure in this computer's memory; "
+                        f"give a --duration under {0.9 * room / info.fs:.0f}"
+                    )
         if source.live and not parts:
             raise RunError(f"{source.spec} sent nothing; check the device and its cable")
         self.samples = np.full((end, info.width), np.nan)
@@ -178,6 +189,13 @@ class Capture:
             f"{self.info.channels[column]!r} is clipped in {100 * share:.2g} % of its samples; "
             "lower the input or the gain"
         ]
+
+
+def _memory() -> float:
+    """In bytes. Windows refuses what it cannot give; other systems would end the process without a word."""
+    if sys.platform == "win32":
+        return math.inf
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
 def open_tap(source: Source, duration: float | None, usual_s: float) -> CaptureFeed:

@@ -52,14 +52,14 @@ def wander(x: Array, fs: float, unit: str, qrs: float, interval: float | None) -
     return Finding("wander", text, figures, "highpass:0.5" if fs > 4 else None)
 
 
-def fast_noise(x: Array, fs: float, unit: str, qrs: float) -> Finding | None:
+def fast_noise(x: Array, fs: float, unit: str, qrs: float, speed: float = 1.0) -> Finding | None:
     """Muscle comes in bursts, and electronics are steady. Medians keep the QRS itself out of both."""
-    rows, start = round(_WINDOW_S * fs), min(_HEART_HZ, 0.3 * fs)
-    if fs < 100 or len(x) < 2 * rows:
+    rows, start = round(_WINDOW_S * fs), min(_HEART_HZ * speed, 0.3 * fs)
+    if fs < 100 * speed or len(x) < 2 * rows:
         return None
     fast = spectra.band(x, fs, start, np.inf)
     # A sharp edge would spread each QRS over its neighbourhood, so the size is taken from a difference.
-    step = max(round(fs / 500), 1)
+    step = max(round(fs / speed / 500), 1)
     rough = np.abs(x[2 * step :] - 2 * x[step:-step] + x[: -2 * step])
     rough = np.median(rough[: len(rough) // rows * rows].reshape(-1, rows), axis=1)
     sizes = 1.48 * np.median(np.abs(fast[: len(rough) * rows]).reshape(-1, rows), axis=1)
@@ -74,18 +74,18 @@ def fast_noise(x: Array, fs: float, unit: str, qrs: float) -> Finding | None:
         return Finding("muscle", text, {"rms": float(loud), "share": share}, lowpass)
     if usual < _NOISY * qrs:
         return None
-    if edge := _edge(x, fs):
+    if edge := _edge(x, fs, _HEART_HZ * speed):
         start = edge
         lowpass = f"fir:{0.63 * edge:.0f},transition={0.5 * edge:.0f}"
     text = f"High-frequency noise above {start:.0f} Hz: {quantity(usual, unit, 2)} RMS"
     return Finding("high_frequency_noise", text, {"above_hz": start, "rms": float(usual)}, lowpass)
 
 
-def _edge(x: Array, fs: float) -> float | None:
+def _edge(x: Array, fs: float, heart_hz: float) -> float | None:
     """Where noise that begins beyond a quiet stretch of the spectrum reaches half its power."""
     hz, power = spectra.density(x, fs, 0.5)
-    power = ndimage.uniform_filter1d(ndimage.median_filter(power, 3), 5)[hz >= _HEART_HZ]
-    hz = hz[hz >= _HEART_HZ]
+    power = ndimage.uniform_filter1d(ndimage.median_filter(power, 3), 5)[hz >= heart_hz]
+    hz = hz[hz >= heart_hz]
     if len(hz) < 8:
         return None
     top = int((power / np.maximum(np.minimum.accumulate(power), 1e-300)).argmax())

@@ -15,6 +15,7 @@ NOMINAL_HZ, RANGE_HZ = (50.0, 60.0), 1.5
 _HARMONICS, _HIGHEST_HZ = 9, 1000.0
 _SEGMENT_S = 10.0  # a real grid keeps its phase for about this long
 _SMOOTH_S = 4.0
+_COMB_HZ = 4.0  # the lines of an adult's heart beat are no further apart
 _FALSE_ALARM = 1e-6  # of each bin
 _FAINTEST = 3e-4  # of the signal's range; a noiseless periodic signal has lines of its own below this
 _FAINTEST_HARMONIC = 5e-3  # with no fundamental, a fainter line may be anything
@@ -49,14 +50,14 @@ def near_mains(hz: float, within: float = 0.5) -> bool:
     return any(abs(hz - nominal) <= within for nominal in NOMINAL_HZ)
 
 
-def find_hum(x: Array, fs: float) -> Hum | None:
-    """The hum in a signal that may also hold an ECG, if there is any."""
+def find_hum(x: Array, fs: float, speed: float = 1.0) -> Hum | None:
+    """The hum in a signal that may also hold an ECG, of a heart that is `speed` times an adult's."""
     if len(x) < 0.5 * fs or fs < 4 * _LOWEST_HZ:
         return None
     lowest = min(max(tones.folded(hz, fs), _LOWEST_HZ) for hz in NOMINAL_HZ)
     fast = band(bridged(x), fs, 0.6 * lowest, _HIGHEST_HZ)
-    weights = _quiet(fast, fs) * ~np.isnan(x)
-    lines = _Lines(fast * weights, fs)
+    weights = _quiet(fast, fs / speed) * ~np.isnan(x)
+    lines = _Lines(fast * weights, fs, speed)
     # Behind a notch or a rectifier, a harmonic may be all that there is.
     for k in (1, 2, 3):
         found = [lines.near(k * hz, k * (RANGE_HZ if k == 1 else 0.3)) for hz in NOMINAL_HZ]
@@ -70,8 +71,8 @@ def find_hum(x: Array, fs: float) -> Hum | None:
     lowest = min(max(tones.folded(n * hz, fs), _LOWEST_HZ) for n in (1, 2, 3))
     rest = band(bridged(x - line), fs, 0.6 * lowest, _HIGHEST_HZ)
     fast = rest + line
-    weights = _quiet(rest, fs) * ~np.isnan(x)
-    lines = _Lines(rest * weights, fs)
+    weights = _quiet(rest, fs / speed) * ~np.isnan(x)
+    lines = _Lines(rest * weights, fs, speed)
     others = [n for n in range(1, _HARMONICS + 1) if n != k and lines.near(n * hz, 0.03 * n)]
     apart = tones.distinct([n * hz for n in others], [k * hz], fs, min(len(x), round(fs)))
     sizes, waves = {}, {}
@@ -98,11 +99,12 @@ def _quiet(x: Array, fs: float) -> Array:
 class _Lines:
     """Tells a line from noise, and from the comb of a regular heart beat."""
 
-    def __init__(self, x: Array, fs: float) -> None:
+    def __init__(self, x: Array, fs: float, speed: float) -> None:
         rows = min(round(_SEGMENT_S * fs), len(x))
         size = fft.next_fast_len(4 * rows, real=True)
         self._hz, self._power = signal.welch(x, fs, ("tukey", 0.6), rows, nfft=size)
         self._fs, self._bin = fs, fs / rows
+        self._reach = max(_COMB_HZ * speed, 8 * self._bin)
         freedom = 2 * (len(x) // rows)
         self._odds = 1.3 * stats.chi2.isf(_FALSE_ALARM, freedom) / stats.chi2.median(freedom)
         self._least = 1e-7 * self._power.max()
@@ -115,7 +117,7 @@ class _Lines:
             return None
         best = inside[self._power[inside].argmax()]
         away, guard = np.abs(self._hz - self._hz[best]), max(2.5 * self._bin, 0.012 * hz)
-        around = self._power[(away > guard) & (away < guard + max(4, 8 * self._bin))]
+        around = self._power[(away > guard) & (away < guard + self._reach)]
         floor = max(self._odds * np.median(around), 2 * around.max(), self._least) if len(around) else np.inf
         if self._power[best] <= floor:
             return None

@@ -9,7 +9,6 @@ import numpy as np
 from rtecg.bench import findings, peaks, spectra
 from rtecg.bench.capture import Capture, bridged, runs
 from rtecg.bench.findings import Finding
-from rtecg.bench.hum import find_hum
 from rtecg.bench.result import Curve, Plot, Result
 from rtecg.core.errors import InputError
 from rtecg.core.stream import Array
@@ -17,6 +16,7 @@ from rtecg.formats.names import is_ecg
 from rtecg.pipeline.pipeline import Pipeline
 
 USUAL_S = 10.0
+MOST_ROWS = 2**20  # taken of a file, unless a duration asks for more; each needs some 350 bytes
 LABELS = {
     "beats": "Beats",
     "bpm_by_counting": "Heart rate by counting",
@@ -40,9 +40,13 @@ _SHOWN_S = 5.0
 
 
 def inspect(
-    capture: Capture, order: int = 4, prominence: float | None = None, source: Sequence[str] = ()
+    capture: Capture,
+    order: int = 4,
+    prominence: float | None = None,
+    source: Sequence[str] = (),
+    profile: str | None = None,
 ) -> Result:
-    """`source` holds the words that name the source on a command line."""
+    """`source` holds the words that name the source on a command line. No `profile` finds one."""
     columns, fs = capture.live_columns(), capture.fs
     column = next((c for c in columns if is_ecg(capture.info.channels[c])), columns[0])
     x, unit = capture.signal(column, 0.5), capture.info.units[column]
@@ -52,25 +56,27 @@ def inspect(
     if capture.info.width > 1:
         result.notes.append(f"this is one of {capture.info.width} channels; --channel picks another")
 
-    hum = find_hum(x, fs)
-    dehummed = bridged(x - hum.wave if hum else x)
-    calm = peaks.smooth(dehummed, fs, 40)
-    sharp = peaks.smooth(dehummed, fs, 100)
-    beats = peaks.detect(sharp + 0 * x, fs, unit)
-    intervals = _intervals(beats, x) / fs
-    interval = float(np.median(intervals)) if len(intervals) else None
-    shape = peaks.BeatFigures.of(sharp, fs, beats, interval or 1.0)
-    if not len(beats) or (shape and not shape.convincing):
-        beats, intervals, interval, shape = beats[:0], intervals[:0], None, None
-        result.notes.append("no heart beat was found")
+    if profile:
+        heart = peaks.FoundBeats.of(x, fs, unit, profile)
+    else:
+        heart = peaks.FoundBeats.of_any_heart(x, fs, unit)
+        if heart.profile != "adult":
+            result.notes.append(
+                f"the beats are too fast for a person, so --profile {heart.profile} is assumed; "
+                f"give 'rtecg run' and 'rtecg monitor' --preset monitor:{heart.profile}"
+            )
+    hum, dehummed, beats, shape, speed = heart.hum, heart.dehummed, heart.at, heart.shape, heart.speed
+    if not len(beats):
+        result.notes.append("no heart beat was found" + "; for a small heart, give --profile" * (not profile))
+    calm = peaks.smooth(dehummed, fs, 40 * speed)
     qrs = float(np.ptp(shape.wave if shape else np.percentile(spectra.band(calm, fs, 1, 40), [0.1, 99.9])))
 
     inverted = bool(shape and shape.inverted) and not _POINTS_DOWN.search(capture.info.channels[column])
     maybe = [
         *_faults(capture, column),
         hum and findings.hum(hum, fs, unit),
-        findings.wander(calm, fs, unit, qrs, interval),
-        findings.fast_noise(dehummed, fs, unit, qrs),
+        findings.wander(calm, fs, unit, qrs, heart.interval),
+        findings.fast_noise(dehummed, fs, unit, qrs, speed),
         _polarity(unit) if inverted else None,
     ]
     found = [finding for finding in maybe if finding]
@@ -83,22 +89,23 @@ def inspect(
     result.details |= {
         "findings": [{"kind": f.kind, "text": f.text} | f.figures for f in found],
         "hum_hz": hum.hz if hum else None,
+        "profile": heart.profile,
         "stages": stages,
         "command": command,
     }
     counted = (
         beats
         if prominence is None
-        else peaks.prominent(-calm if shape and shape.inverted else calm, fs, prominence)
+        else peaks.prominent(-calm if shape and shape.inverted else calm, fs / speed, prominence)
     )
-    _add_heart(result, len(counted), np.isfinite(x).sum() / fs, intervals, shape)
+    _add_heart(result, len(counted), np.isfinite(x).sum() / fs, heart)
     clean = _cleaned(-x if flipped else x, fs, unit, stages)
     _add_views(result, x, clean, beats, order)
     if shape:
         tops = [at for at in (shape.primary, shape.secondary) if at is not None]
         curves = [
-            Curve(1000 * shape.t, shape.wave),
-            Curve(1000 * shape.t[tops], shape.wave[tops], style="dots"),
+            Curve(1000 / speed * shape.t, shape.wave),
+            Curve(1000 / speed * shape.t[tops], shape.wave[tops], style="dots"),
         ]
         result.plots.append(Plot("The median beat", "Time (ms)", unit, curves))
     if len(beats) > 2:
@@ -107,11 +114,6 @@ def inspect(
             Plot("Intervals between beats", "Time (s)", "ms", [rate], y_range=(0, 1.2 * rate.y.max()))
         )
     return result
-
-
-def _intervals(beats: Array, x: Array) -> Array:
-    """In samples, without those that span a gap."""
-    return np.diff(beats)[np.diff(np.cumsum(np.isnan(x))[beats]) == 0]
 
 
 def _faults(capture: Capture, column: int) -> list[Finding]:
@@ -153,9 +155,8 @@ def _cleaned(x: Array, fs: float, unit: str, stages: list[str]) -> Array:
     return y[round(pipeline.delay * fs) :][: len(x)]
 
 
-def _add_heart(
-    result: Result, count: int, seconds: float, intervals: Array, shape: peaks.BeatFigures | None
-) -> None:
+def _add_heart(result: Result, count: int, seconds: float, heart: peaks.FoundBeats) -> None:
+    intervals, shape = heart.intervals, heart.shape
     unit, mean = result.setup["unit"], float(intervals.mean()) if len(intervals) else np.nan
     result.add("beats", count)
     rough = f"in {seconds:.4g} s; one beat more or less is {60 / seconds:.2g} bpm"
@@ -164,7 +165,7 @@ def _add_heart(
     result.add("interval_ms", 1000 * mean, "ms", "mean")
     result.add("primary_peak", shape.height if shape else None, unit, digits=3)
     if shape and shape.secondary is not None:
-        later = f"{1000 * shape.t[shape.secondary]:.0f} ms later"
+        later = f"{1000 / heart.speed * shape.t[shape.secondary]:.0f} ms later"
         result.add("secondary_peak", shape.wave[shape.secondary], unit, later, digits=3)
 
 

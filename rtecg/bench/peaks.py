@@ -7,7 +7,10 @@ import numpy as np
 from scipy import ndimage, signal
 
 from rtecg.bench import spectra
+from rtecg.bench.capture import bridged
+from rtecg.bench.hum import Hum, find_hum
 from rtecg.core.events import Beat
+from rtecg.core.hearts import HEARTS
 from rtecg.core.stream import Array
 from rtecg.pipeline.pipeline import Pipeline
 
@@ -16,6 +19,7 @@ _LOWEST_FS = 20.0
 _LEAD_IN_S = 1.0
 _QRS_S, _CLOSEST_S = 0.06, 0.2
 _MOST_AVERAGED = 400
+_STEADY = 0.15  # of the usual interval
 
 
 def smooth(x: Array, fs: float, hz: float) -> Array:
@@ -26,15 +30,17 @@ def smooth(x: Array, fs: float, hz: float) -> Array:
     return signal.sosfiltfilt(sos, x, padtype="even", padlen=min(len(x) - 1, round(3 * fs / hz)))
 
 
-def detect(x: Array, fs: float, unit: str) -> Array:
+def detect(x: Array, fs: float, unit: str, profile: str = "adult") -> Array:
     """Where the `beats` stage finds beats. It is given a lead-in, so that it sees one at the very start."""
-    if fs < _LOWEST_FS:
+    scaled_fs = fs / HEARTS[profile].speed
+    if scaled_fs < _LOWEST_FS:
         return np.empty(0, int)
-    if fs < _DETECTOR_FS:
+    if scaled_fs < _DETECTOR_FS:
         level = np.nan_to_num(x - np.nanmedian(x))
         level *= np.sign(np.mean(level**3)) or 1
-        return prominent(level, fs, 0.6 * np.percentile(level, 99.5))
-    pipeline, lead_in = Pipeline("beats", fs, unit=unit if unit == "mV" else "a.u."), round(_LEAD_IN_S * fs)
+        return prominent(level, scaled_fs, 0.6 * np.percentile(level, 99.5))
+    pipeline = Pipeline(f"beats:{profile}", fs, unit=unit if unit == "mV" else "a.u.")
+    lead_in = round(_LEAD_IN_S * fs)
     events = pipeline.process(np.r_[np.full(lead_in, x[~np.isnan(x)][0]), x]).events + pipeline.flush().events
     found = np.array([event.index - lead_in for event in events if isinstance(event, Beat)], int)
     return found[(found >= 0) & (found < len(x))]
@@ -91,9 +97,13 @@ class BeatFigures:
         return cls(t - t[primary], wave, primary, secondary, float(np.median(alike)), float(contrast))
 
     @property
+    def spiky(self) -> bool:
+        """The peaks of mere noise, once aligned, reach a contrast of 3.7, and a likeness of 0.8."""
+        return self.contrast > 4.3
+
+    @property
     def convincing(self) -> bool:
-        """The peaks of mere noise, once aligned, reach a likeness of 0.8 and a contrast of 3.7."""
-        return self.likeness >= (0.5 if self.contrast > 4.3 else 0.85)
+        return self.likeness >= (0.5 if self.spiky else 0.85)
 
     @property
     def height(self) -> float:
@@ -103,6 +113,52 @@ class BeatFigures:
     def inverted(self) -> bool:
         """The QRS points clearly down."""
         return -self.height > 1.5 * self.wave[np.abs(self.t) <= _QRS_S].max()
+
+
+@dataclass(frozen=True, eq=False)
+class FoundBeats:
+    """What one profile finds. A faster heart is measured as if it were an adult's, sampled more slowly."""
+
+    profile: str
+    hum: Hum | None
+    dehummed: Array  # with its gaps bridged
+    at: Array  # indices
+    intervals: Array  # in s, without those that span a gap
+    shape: BeatFigures | None  # its times are stretched by the profile's speed
+
+    @classmethod
+    def of(cls, x: Array, fs: float, unit: str, profile: str) -> Self:
+        speed, missing = HEARTS[profile].speed, np.isnan(x)
+        hum = find_hum(x, fs, speed)
+        dehummed = bridged(x - hum.wave if hum else x)
+        sharp = smooth(dehummed, fs, 100 * speed)
+        at = detect(np.where(missing, np.nan, sharp), fs, unit, profile)
+        intervals = np.diff(at)[np.diff(np.cumsum(missing)[at]) == 0] / fs
+        interval = speed * float(np.median(intervals)) if len(intervals) else 1.0
+        shape = BeatFigures.of(sharp, fs / speed, at, interval)
+        if not len(at) or (shape and not shape.convincing):
+            return cls(profile, hum, dehummed, at[:0], intervals[:0], None)
+        return cls(profile, hum, dehummed, at, intervals, shape)
+
+    @classmethod
+    def of_any_heart(cls, x: Array, fs: float, unit: str) -> Self:
+        """An adult's, unless the rodent profile finds beats in a steady rhythm too fast for one."""
+        adult = cls.of(x, fs, unit, "adult")
+        if fs < HEARTS["rodent"].lowest_fs:
+            return adult
+        rodent = cls.of(x, fs, unit, "rodent")
+        if not (rodent.shape and rodent.shape.spiky and rodent.interval):
+            return adult
+        steady = np.mean(np.abs(rodent.intervals / rodent.interval - 1) < _STEADY) > 0.75
+        return rodent if steady and 60 / rodent.interval > HEARTS["adult"].fastest else adult
+
+    @property
+    def speed(self) -> float:
+        return HEARTS[self.profile].speed
+
+    @property
+    def interval(self) -> float | None:
+        return float(np.median(self.intervals)) if len(self.intervals) else None
 
 
 def _isoelectric(before: Array, fs: float) -> float:

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from rtecg.cli.measuring import Job, measuring_options, positive
+from rtecg.core.hearts import HEARTS
 
 
 @click.command("inspect")
@@ -18,8 +19,11 @@ from rtecg.cli.measuring import Job, measuring_options, positive
     metavar="SIZE",
     help="Count peaks that stand out by this much, in place of detected beats.",
 )
+@click.option(
+    "--profile", type=click.Choice([*HEARTS]), help="The kind of heart.  [default: adult or rodent, as found]"
+)
 @measuring_options
-def command(order: int, prominence: float | None, **settings: Any) -> int:
+def command(order: int, prominence: float | None, profile: str | None, **settings: Any) -> int:
     """What is in SOURCE, and what would clean it. A live source is read for 10 s.
 
     \b
@@ -30,7 +34,7 @@ def command(order: int, prominence: float | None, **settings: Any) -> int:
     from rtecg.bench.capture import Capture
 
     job = Job(**settings)
-    capture = Capture.take(job.source, job.duration, inspection.USUAL_S)
+    capture = Capture.take(job.source, job.duration, inspection.USUAL_S, inspection.MOST_ROWS)
     words = [settings["source"]]
     endless = job.source.endless and not job.source.live
     settings["duration"] = job.duration or (inspection.USUAL_S if endless else None)
@@ -38,4 +42,4 @@ def command(order: int, prominence: float | None, **settings: Any) -> int:
         for value in (settings[key] or ()) if key == "channel" else [settings[key]]:
             if value is not None:
                 words += [f"--{key}", f"{value:.12g}" if isinstance(value, float) else value]
-    return job.hand_over(inspection.inspect(capture, order, prominence, words))
+    return job.hand_over(inspection.inspect(capture, order, prominence, words, profile))

@@ -1,8 +1,10 @@
 """What `rtecg bench` and `rtecg inspect` share: their options, and how a result is handed over."""
 
+import functools
 import math
 import shlex
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,14 +13,27 @@ import click
 from rtecg.cli import options
 from rtecg.cli.console import print_json, say
 from rtecg.cli.options import check_output
+from rtecg.core.errors import RunError
 
 if TYPE_CHECKING:
     from rtecg.bench.result import Result
     from rtecg.engine.source import Source
 
 
-def measuring_options(function: options.F) -> options.F:
+def measuring_options(measure: Callable[..., int]) -> Callable[..., int]:
     """Gives a command the keywords of `Job`."""
+
+    @functools.wraps(measure)
+    def within_memory(**settings: Any) -> int:
+        try:
+            return measure(**settings)
+        except MemoryError as error:
+            raise RunError(
+                f"out of memory while measuring {settings['source']}; "
+                "take less of it, with --duration or --channel"
+            ) from error
+
+    function: Callable[..., int] = within_memory
     for decorator in (
         options.source_options,
         options.json_option,

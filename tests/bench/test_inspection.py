@@ -115,3 +115,16 @@ def test_the_spectrogram_agrees_with_scipy():
     np.testing.assert_allclose(
         spectra.spectrogram(x, 1000)[0], 10 * np.log10(power / power.max()).clip(-10), atol=1e-6
     )
+
+
+@pytest.mark.parametrize("profile", ["rodent", None])
+def test_the_beats_of_a_mouse_are_found_and_its_profile_is_named(profile):
+    result = inspect(Capture.take(make_source(REFERENCE / "mouse.csv"), None, 10), profile=profile).to_dict()
+    assert (result["profile"], result["bpm_by_intervals"]) == ("rodent", approx(660, rel=0.01))
+    assert result["beats"] == approx(110, abs=1)
+    assert any("--profile rodent" in note for note in result["notes"]) == (profile is None)
+
+
+@pytest.mark.parametrize("spec", ["bpm=180,noise=0.05", "pulse,twave=1,bpm=170", "sine,hz=9", "flat,noise=1"])
+def test_nothing_else_is_taken_for_a_rodent(spec):
+    assert inspected(synth(spec, fs=1000), 1000)[0]["profile"] == "adult"
