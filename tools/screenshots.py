@@ -1,14 +1,16 @@
-"""Pictures of the monitor.
+"""Pictures of the monitor, and of a report.
 
-python -m tools.screenshots           renews docs/images/monitor.png
+python -m tools.screenshots           renews monitor.png and report.png in docs/images
 python -m tools.screenshots FOLDER    every view, from desktop to phone size, to look over after a change
 """
 
+import subprocess
 import sys
 from pathlib import Path
 
 from PIL import Image
 
+from rtecg.study.report import render_report
 from tools.browser import chromium, monitor
 
 SIZES = {"desktop": (1440, 900), "tablet": (1024, 768), "upright": (768, 1024), "phone": (390, 664)}
@@ -60,12 +62,23 @@ def shrink(path):
     )
 
 
+def first_page_of_a_report(path):
+    pdf = render_report(
+        f"synth:{ROOM},ectopic=0.04,pause=400-405,script=132@900;70@1020", title="Ada", duration=1800
+    )
+    subprocess.run(
+        ["pdftoppm", "-png", "-r", "110", "-singlefile", "-", path.with_suffix("")], input=pdf, check=True
+    )
+    shrink(path)
+
+
 def main(folder=None, *names):
     with chromium() as browser:
         if folder is None:
             path = Path(__file__).parents[1] / "docs/images/monitor.png"
             play(browser, [PATIENT], "o", 75, lambda page: shoot(page, "desktop", path))
             shrink(path)
+            first_page_of_a_report(path.with_name("report.png"))
             return
         for name in names or SCENES:
 
