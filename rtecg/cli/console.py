@@ -23,8 +23,13 @@ _STOP_SIGNALS = [
 
 
 def say(line: str) -> None:
-    """One line on stderr. Labels and paths come from files, so control characters are made harmless."""
-    print("".join(c if c.isprintable() else " " for c in line), file=sys.stderr, flush=True)
+    """One line on stderr."""
+    print(printable(line), file=sys.stderr, flush=True)
+
+
+def printable(line: str) -> str:
+    """Labels and paths come from files, so control characters are made harmless."""
+    return "".join(c if c.isprintable() else " " for c in line)
 
 
 def print_json(value: Any) -> None:

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import replace
 from datetime import timedelta
 
-from rtecg.cli.console import say
+from rtecg.cli.console import printable, say
 from rtecg.engine.session import Session
 from rtecg.engine.statistics import Summary
 
@@ -103,4 +103,4 @@ def summary_text(summary: Summary) -> str:
         "latency": ", ".join(f"{key} {ms:.2f} ms" for key, ms in latency.items() if ms is not None),
         "failed": "; ".join(summary.failures),
     }
-    return "\n".join(f"{key:9}{text}" for key, text in rows.items() if text)
+    return "\n".join(f"{key:9}{printable(text)}" for key, text in rows.items() if text)

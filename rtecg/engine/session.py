@@ -26,6 +26,7 @@ from rtecg.engine.ring import Ring
 from rtecg.engine.sink import Frame, Sink, SinkContext
 from rtecg.engine.source import Chunk, Source
 from rtecg.engine.statistics import Summary
+from rtecg.engine.twice import warn_if_filtered_twice
 from rtecg.engine.watchdog import Watchdog
 from rtecg.pipeline.pipeline import Pipeline, Stages, parse_stages
 
@@ -64,6 +65,7 @@ class Session:
             self._limits = [each.spec for each in stages if isinstance(each, Alarms)]
             self._processor = Processor(Pipeline._for_stream(stages, info), self.live, self._publish)
             self.statistics = self._processor.statistics
+            warn_if_filtered_twice(source, self.pipeline.stages)
             self._placer = CuePlacer(self._processor.clock, info.fs)
             for sink in sinks:
                 sink.check(self.context)

@@ -48,6 +48,7 @@ class Source(Component):
     endless = False  # it goes on until it is stopped; every live source does
     started: datetime | None = None  # when row 0 was taken, if it says; with a time zone only if it gives one
     _timestamps: Timestamps | None = None  # its own clock, which has a row's time before the row is yielded
+    _made_by: Sequence[str] = ()  # the specs of the stages that an earlier run has put its samples through
     _wanted_from = 0  # set between `open` and `chunks`; the chunks may then begin at any row up to this one
 
     def open(self) -> StreamInfo:

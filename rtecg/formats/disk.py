@@ -2,6 +2,8 @@
 
 import errno
 import os
+import shutil
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -35,6 +37,25 @@ class DiskFile:
                 self._write(start, replaced)
             raise
         self.size = max(self.size, start + len(data))
+
+    def rewrite(self, parts: Iterable[bytes]) -> None:
+        """Replace the content in one step, so that a crash leaves the old or the new. `parts` may `read`."""
+        path = self.path.resolve()
+        draft = path.with_name(f".{path.name}.new")
+        try:
+            with draft.open("wb") as file:
+                file.writelines(parts)
+                file.flush()
+                os.fsync(file.fileno())
+            shutil.copymode(path, draft)
+            self._file.close()  # Windows does not replace an open file
+            try:
+                draft.replace(path)
+            finally:
+                self._file = path.open("r+b", buffering=0)
+        finally:
+            draft.unlink(missing_ok=True)
+        self.size, self._listed = path.stat().st_size, False
 
     def patch(self, offset: int, data: bytes) -> None:
         self._write(offset, data)

@@ -165,10 +165,3 @@ def open_bytes(path: Path) -> IO[bytes]:
 def held(values: Array, rows: int) -> Array:
     """A slower signal brought to `rows` samples, by repeating values."""
     return values if len(values) == rows else values[np.arange(rows) * len(values) // rows]
-
-
-def int24(data: Array) -> Array:
-    """Little-endian triples of bytes as signed numbers."""
-    wide = np.zeros((data.size // 3, 4), np.uint8)
-    wide[:, 1:] = data.reshape(-1, 3)
-    return wide.view("<i4")[:, 0] >> 8

@@ -45,6 +45,8 @@ def make_sink(spec: str | os.PathLike[str] | Sink) -> Sink:
     if isinstance(spec, str) and name in SINKS and not name.startswith("."):
         parsed = Spec.parse(text)
         return SINKS[name](parsed.value, **parsed.options)
+    if isinstance(spec, str) and re.match(r"[A-Za-z]{2,}:", text):  # one letter is a drive
+        raise unknown("sink", name, SINKS.names())
     parsed = Spec.parse_path(text)
     path = Path(parsed.value or "").expanduser()
     if path.suffix.lower() in SINKS:

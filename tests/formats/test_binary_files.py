@@ -43,7 +43,7 @@ def write_edf(path, **options):
     return path
 
 
-def xdf(*streams):
+def xdf(*streams, described=None):
     """Each stream is (name, type, rate, times, values, clock offset)."""
 
     def chunk(tag, number, content):
@@ -54,7 +54,8 @@ def xdf(*streams):
         text = isinstance(values[0], str)
         info = f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{fs}</nominal_srate>"
         info += f"<channel_count>{1 if text else values.shape[1]}</channel_count>"
-        info += f"<channel_format>{'string' if text else 'double64'}</channel_format></info>"
+        info += f"<channel_format>{'string' if text else 'double64'}</channel_format>"
+        info += f"<desc>{(described or {}).get(name, '')}</desc></info>"
         data += chunk(2, number, info.encode()) + chunk(4, number, struct.pack("<dd", times[0], offset))
         cells = [bytes([1, len(v)]) + v.encode() if text else v.tobytes() for v in values]
         rows = [struct.pack("<Bd", 8, time) + cell for time, cell in zip(times, cells, strict=True)]

@@ -125,7 +125,7 @@ def test_edf_in_blocks_of_37_has_the_true_duration_and_every_event(suffix, tmp_p
         assert file.getFileDuration() == 20
     assert sorted(np.rint(onsets * FS)) == sorted(event.index for event in events)
     assert {"beat", "alarm rate_high on", "alarm rate_high off", "näte 199"} <= set(texts)
-    assert len(rtecg.read(path).events) == len(events)
+    assert {event.text for event in rtecg.read(path).events} == {f"näte {n}" for n in range(200)}
 
 
 def test_more_annotations_than_the_whole_file_has_room_for_are_kept(tmp_path):
@@ -155,7 +155,8 @@ def test_rolling_over_loses_no_sample_and_no_beat(tmp_path):
     times = [beat.t for beat in of_kind("beat", whole.events)]
     found = [7.5 * n + i / 200 for n, stem in enumerate(stems) for i in wfdb.rdann(str(stem), "atr").sample]
     np.testing.assert_allclose(found, times, atol=0.003)
-    found = [7.5 * n + e.t for n, stem in enumerate(stems) for e in rtecg.read(f"{stem}.edf").events]
+    notes = [edfio.read_edf(f"{stem}.edf").annotations for stem in stems]
+    found = [7.5 * n + note.onset for n, own in enumerate(notes) for note in own if note.text == "beat"]
     np.testing.assert_allclose(found, times, atol=0.003)
     (tmp_path / "o.xdf").unlink()
     with pytest.raises(rtecg.InputError, match=r"o_0002\.xdf exists"):

@@ -12,7 +12,11 @@ from rtecg.core.events import Event, Marker, stamp
 from rtecg.core.stream import Array, Samples, StreamInfo
 from rtecg.engine.feed import CHUNK_VALUES
 from rtecg.engine.source import Chunk
-from rtecg.formats.reader import FileSource, Signal, check_width, held, int24, number
+from rtecg.formats.edf import annotations
+from rtecg.formats.edf.annotations import Annotation, decoded
+from rtecg.formats.edf.labels import WHOLE_LABEL
+from rtecg.formats.integers import unpacked
+from rtecg.formats.reader import FileSource, Signal, check_width, held, number
 from rtecg.formats.schedule import scheduled
 from rtecg.formats.timeline import bounded_gap
 
@@ -20,10 +24,7 @@ MAX_RECORD_BYTES = 256 << 20
 _READ_BYTES = 1 << 20
 _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
-_TAL = re.compile(
-    rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?|[\d.]*))?\x14([^\0]*)"
-)  # onset, duration, texts
-_END = "Recording ends"  # in our own files, where the padding of the last record begins
+_DATE_AND_TIME = rb"((\d\d\D){2}\d\d){2}"
 
 
 class _EdfSignal(NamedTuple):
@@ -42,13 +43,16 @@ class EdfFile(FileSource):
     def _open(self) -> StreamInfo:
         self._file = self._opened.enter_context(self.path.open("rb"))
         head = self._file.read(256)
-        if len(head) < 256 or not head.startswith((b"0", b"\xffBIOSEMI")):
+        if not head.startswith((b"0", b"\xffBIOSEMI")) and re.fullmatch(_DATE_AND_TIME, head[168:184]):
+            self._warn(f"its version field is {decoded(head[:8])!r}, not '0'; it is read as EDF all the same")
+        elif len(head) < 256 or not head.startswith((b"0", b"\xffBIOSEMI")):
             raise InputError("not an EDF or BDF file, or only the start of one; check the file")
         self._size = 3 if head[0] == 0xFF else 2
         self._ours = b" rtecg_" in head[88:168]
         self._interrupted = head[192:197] in (b"EDF+D", b"BDF+D")
         self._duration = number(head[244:252], "the length of a record")
         channels = self._read_channels(int(number(head[252:], "the number of signals")))
+        self._check_header_size(head)
         self._notes = [channel for channel in channels if channel.label in _ANNOTATIONS]
         channels = [channel for channel in channels if channel.label not in _ANNOTATIONS and channel.rows]
         if not channels:
@@ -56,7 +60,7 @@ class EdfFile(FileSource):
         if self._duration <= 0:
             raise InputError("its header is damaged: a record lasts no time; get another copy")
         self._status = next((c for c in channels if c.label == "Status" and self._size == 3), None)
-        self._trigger = 0
+        self._trigger, self._cut_stages = 0, False
         signals = [
             Signal(c.label, c.unit, c.rows / self._duration, lead=c is not self._status) for c in channels
         ]
@@ -75,7 +79,11 @@ class EdfFile(FileSource):
         if len(fields[-1][-1]) < _FIELD_WIDTHS[-1]:
             raise InputError("it is cut short inside its header; get another copy")
         channels, self._record_bytes, self._first_byte = [], 0, self._file.tell()
-        for i, (label, _, unit, *limits, _, samples, _) in enumerate(zip(*fields, strict=True)):
+        if self._ours:
+            self._made_by = decoded(fields[7][0]).split()
+        for i, (label, sensor, unit, *limits, _, samples, _) in enumerate(zip(*fields, strict=True)):
+            if self._ours and sensor.startswith(WHOLE_LABEL.encode()) and sensor.endswith(b" "):
+                label = sensor[len(WHOLE_LABEL) :]
             size = int(number(samples, "the number of samples in a record"))
             place = slice(self._record_bytes, self._record_bytes + size * self._size)
             if size < 0 or place.stop > MAX_RECORD_BYTES:
@@ -83,10 +91,23 @@ class EdfFile(FileSource):
                     f"its records are not within the limit of {MAX_RECORD_BYTES >> 20} MB; check the file"
                 )
             channels.append(
-                _EdfSignal(_text(label) or f"ECG{i + 1}", _text(unit), tuple(limits), size, place)
+                _EdfSignal(decoded(label) or f"ECG{i + 1}", decoded(unit), tuple(limits), size, place)
             )
             self._record_bytes = place.stop
         return channels
+
+    def _check_header_size(self, head: bytes) -> None:
+        """If the stated size is wrong, only the size of the file can tell where the samples begin."""
+        stated, records = decoded(head[184:192]), decoded(head[236:244])
+        if not stated.isdecimal() or int(stated) == self._first_byte:
+            return
+        if not records.isdecimal() or (
+            self.path.stat().st_size != self._first_byte + int(records) * self._record_bytes
+        ):
+            raise InputError(
+                f"its header says that it has {stated} bytes, but its signals need {self._first_byte}, "
+                "so it is not known where the samples begin; export it again"
+            )
 
     def _count_records(self, stated: int) -> None:
         self._records, rest = divmod(self.path.stat().st_size - self._first_byte, self._record_bytes)
@@ -99,9 +120,9 @@ class EdfFile(FileSource):
         self._origin = self._onset(self._read(0, 1)[0]) or 0.0
         self.length = None if self._interrupted else self._records * self._rows
         if self._ours:
-            for onset, _, text in self._annotations(self._read(self._records - 1, 1)):
-                if text == _END:
-                    self.length = min(self._index(onset), self._records * self._rows)
+            last = next(self._annotations(self._read(self._records - 1, 1)), None)
+            if last and last.texts == [annotations.END] and last.duration is None:
+                self.length = min(self._index(last.onset), self._records * self._rows)
             if not self.length:
                 raise InputError("it holds no samples; the recording ended before the first was written")
 
@@ -111,17 +132,27 @@ class EdfFile(FileSource):
         return data[: len(data) - len(data) % self._record_bytes].reshape(-1, self._record_bytes)
 
     def _onset(self, record: Array) -> float | None:
-        match = _TAL.match(record[self._notes[0].place].tobytes()) if self._notes else None
-        return float(match[1]) if match else None
+        data = record[self._notes[0].place].tobytes() if self._notes else b""
+        first = next(annotations.parsed(data), None) if data.startswith((b"+", b"-")) else None
+        return first.onset if first else None
 
-    def _annotations(self, records: Array) -> Iterator[tuple[float, float | None, str]]:
-        """The onset, the duration and the text of each."""
+    def _annotations(self, records: Array) -> Iterator[Annotation]:
         parts = (record[channel.place].tobytes() for record in records for channel in self._notes)
-        for onset, lasts, texts in _TAL.findall(b"\0".join(part.rstrip(b"\0") for part in parts)):
-            duration = float(lasts) if re.fullmatch(rb"\d{1,12}\.?\d*|\.\d+", lasts) else None
-            yield from (
-                (float(onset), duration or None, _text(text)) for text in texts.split(b"\x14") if text
-            )
+        found = annotations.parsed(b"\0".join(part.rstrip(b"\0") for part in parts))
+        return (each for each in found if each.texts)
+
+    def _is_marker(self, note: Annotation) -> bool:
+        """Of what rtecg wrote, a replay finds all but the markers again."""
+        if not self._ours:
+            return True
+        if note.texts[0] == annotations.END:
+            return note.duration is not None or self._index(note.onset) != self.length
+        # Release 0.1 did not mark the later pieces of a long list of stages.
+        goes_on = self._cut_stages and not note.onset
+        self._cut_stages = (goes_on or note.texts[0].startswith(annotations.STAGES)) and (
+            len(note.texts[0]) >= annotations.TEXT_CHARACTERS - 1
+        )
+        return not (goes_on or note.is_own)
 
     def _index(self, onset: float) -> int:
         return max(round((onset - self._origin) * self._rows / self._duration), 0)
@@ -131,8 +162,10 @@ class EdfFile(FileSource):
 
     def _blocks(self) -> Iterator[Chunk]:
         step = min(CHUNK_VALUES // (self._rows * len(self._channels)), _READ_BYTES // self._record_bytes)
-        step, start = 1 if self._interrupted else max(step, 1), 0
-        for first in range(0, self._records, step):
+        step = 1 if self._interrupted else max(step, 1)
+        skipped = 0 if self._notes or self._status else self._wanted_from // self._rows
+        start = skipped * self._rows
+        for first in range(skipped, self._records, step):
             if not len(records := self._read(first, min(step, self._records - first))):
                 return
             if self._interrupted and (onset := self._onset(records[0])) is not None:
@@ -150,8 +183,7 @@ class EdfFile(FileSource):
             start += len(samples)
 
     def _digital(self, records: Array, channel: _EdfSignal) -> Array:
-        data = np.ascontiguousarray(records[:, channel.place]).ravel()
-        return int24(data) if self._size == 3 else data.view("<i2")
+        return unpacked(records[:, channel.place], 8 * self._size)
 
     def _samples(self, records: Array) -> Samples:
         samples = np.empty((len(records) * self._rows, len(self._channels)))
@@ -163,8 +195,8 @@ class EdfFile(FileSource):
         return samples
 
     def _markers(self, records: Array, start: int) -> list[Event]:
-        notes = (note for note in self._annotations(records) if not (self._ours and note[2] == _END))
-        marks = [(self._index(onset), text, duration) for onset, duration, text in notes]
+        notes = filter(self._is_marker, self._annotations(records))
+        marks = [(self._index(onset), text, lasts or None) for onset, lasts, texts in notes for text in texts]
         if self._status:
             codes = self._digital(records, self._status) & 0xFFFF  # the higher bits tell the system's state
             for i in np.flatnonzero((np.diff(codes, prepend=self._trigger) != 0) & (codes != 0)).tolist():
@@ -185,13 +217,6 @@ def _started(head: bytes, fraction: float) -> datetime | None:
         return datetime(year, month, day, hour, minute, second) + timedelta(seconds=fraction)
     except (ValueError, OverflowError):
         return None
-
-
-def _text(field: bytes) -> str:
-    try:
-        return field.decode().strip(" \0")
-    except UnicodeDecodeError:  # the standard says ASCII, but many write a Latin-1 micro sign
-        return field.decode("latin-1").strip(" \0")
 
 
 def _scale(channel: _EdfSignal) -> tuple[float, float]:

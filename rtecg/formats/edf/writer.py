@@ -1,45 +1,35 @@
 """EDF+ and BDF+ (Kemp and Olivan 2003), in records of about a second."""
 
 import math
-import re
-import unicodedata
 from collections import deque
-from collections.abc import Iterator, Sequence
-from dataclasses import fields
+from collections.abc import Callable, Iterator, Sequence
 from typing import ClassVar
 
 import numpy as np
 
 from rtecg.core.errors import InputError, warn
-from rtecg.core.events import Alarm, Beat, Event, Gap, Marker, to_dict
-from rtecg.core.stream import Samples
+from rtecg.core.events import Beat, Event, Gap, Marker
+from rtecg.core.stream import Array, Samples
 from rtecg.core.version import __version__
 from rtecg.engine.sink import SinkContext
-from rtecg.formats.integers import RANGE, Scale
+from rtecg.formats.edf import annotations
+from rtecg.formats.edf.annotations import decimal
+from rtecg.formats.edf.labels import WHOLE_LABEL, field, short_labels
+from rtecg.formats.integers import RANGE, Scale, unpacked
 from rtecg.formats.recorder import FORMAT, Part, Recorder, Writer
 
 _MONTHS = "JANFEBMARAPRMAYJUNJULAUGSEPOCTNOVDEC"
 _COUNT_AT = 236  # where the header has the number of records
-_NOTE_BYTES = 600  # the room for annotations in a record; three times what 300 beats a minute take
-_TEXT_CHARACTERS = 120  # a longer text is cut into several annotations, so that each fits a record
-_END = "Recording ends"
-
-
-def _field(value: object, width: int) -> bytes:
-    text = unicodedata.normalize("NFKD", str(value).replace("\N{MICRO SIGN}", "u"))
-    return re.sub(rb"[^ -~]", b" ", text.encode("ascii", "ignore")).strip()[:width].ljust(width)
-
-
-def _decimal(value: float, places: int = 6) -> str:
-    text = f"{value:.{places}f}"
-    return text.rstrip("0").rstrip(".") if places else text
+# The room for annotations in a record: for 300 beats a minute with their classes, or a mouse's 900.
+_NOTE_BYTES, _RODENT_NOTE_BYTES = 600, 1800
+_REWRITE_BYTES = 1 << 20
 
 
 def _eight_characters(value: float, outwards: int) -> str:
     """The nearest figure that fits a field, on the side `outwards`."""
     for places in range(7, -1, -1):
         rounded = outwards * math.ceil(outwards * value * 10**places - 1e-6) / 10**places
-        if len(text := _decimal(rounded, places)) <= 8:
+        if len(text := decimal(rounded, places)) <= 8:
             return text
     return f"{value + outwards * 0.1 * abs(value):.1e}"
 
@@ -52,35 +42,16 @@ def _record_size(fs: float) -> tuple[int, int]:
     return int(rows[best]), int(micros[best])
 
 
-def _text(event: Event) -> str:
-    if isinstance(event, Marker):
-        return event.text or "marker"
-    if isinstance(event, Beat):
-        return "beat"
-    if isinstance(event, Alarm):
-        return f"alarm {event.name} {'on' if event.active else 'off'}"
-    own = list(to_dict(event).items())[len(fields(Event)) :]
-    given = [
-        (name, value) for name, value in own if value is not None and (name, value) != ("above_range", False)
-    ]
-    return " ".join([event.kind, *(f"{k}={v:.5g}" if isinstance(v, float) else f"{k}={v}" for k, v in given)])
-
-
-def _annotations(onset: float, text: str, duration: float | None = None) -> Iterator[bytes]:
-    timing = f"+{_decimal(onset)}" + ("" if duration is None else f"\x15{_decimal(duration)}")
-    text = re.sub("[\0-\x1f]", " ", text)
-    for start in range(0, len(text), _TEXT_CHARACTERS):
-        yield f"{timing}\x14{text[start : start + _TEXT_CHARACTERS]}\x14\0".encode(errors="replace")
-
-
 class _EdfWriter(Writer):
     """Readers refuse a file with no record, so a blank one stands in until the first is full."""
 
     def __init__(self, part: Part, bits: int, reach: float | None) -> None:
         super().__init__(part)
-        self._info, self._bits, self._reach = part.tracks[0].info, bits, reach
+        self._info, self._bits = part.tracks[0].info, bits
+        self._scale = Scale(self._info, bits, reach)
         self._rows, self._micros = _record_size(self._info.fs)
-        self._room = _NOTE_BYTES + 24 * self._info.width
+        rodent = any("rodent" in spec for spec in part.context.stages)
+        self._room = (_RODENT_NOTE_BYTES if rodent else _NOTE_BYTES) + 24 * self._info.width
         self._record_bytes = self._rows * self._info.width * bits // 8 + self._room
         self._pending = np.empty((0, self._info.width))
         self._records = 0
@@ -91,17 +62,17 @@ class _EdfWriter(Writer):
         stages = " ".join(part.context.stages)
         self._filters = stages if part.tracks[0].name == "clean" else ""
         if len(self._filters) > 80 or self._filters != stages:
-            self._notes += _annotations(self._lag, f"rtecg stages: {stages}")
+            self._notes += annotations.of_text(annotations.STAGES + stages, self._lag)
 
     def begin(self) -> None:
-        self._choose_scale()
+        self._state_scale()
         blank = self._encode(np.full((self._rows, self._info.width), np.nan), [self._opening(0, 0)])
         self._file = self.create(self._header(1) + blank)
         self._first_byte = self._file.size - self._record_bytes
         self.events(self.part.standing)
 
-    def _choose_scale(self) -> None:
-        self._scale = scale = Scale(self._info, self._pending[: self._rows], self._bits, self._reach)
+    def _state_scale(self) -> None:
+        scale = self._scale
         lowest = -scale.highest - 1
         self._lows = [_eight_characters(value, -1) for value in (lowest + scale.offset) * scale.step]
         self._highs = [_eight_characters(value, 1) for value in (scale.highest + scale.offset) * scale.step]
@@ -109,6 +80,16 @@ class _EdfWriter(Writer):
         low, high = np.array([self._lows, self._highs], float)
         scale.step = (high - low) / (scale.highest - lowest)
         scale.offset = high / scale.step - scale.highest
+
+    def _rescaled(self, decode: Callable[[Array], Samples]) -> Iterator[bytes]:
+        """The file so far, in the new scale."""
+        yield self._header(self._records)
+        size = self._record_bytes * max(_REWRITE_BYTES // self._record_bytes, 1)
+        for at in range(self._first_byte, self._file.size, size):
+            records = np.frombuffer(self._file.read(at, size), np.uint8).reshape(-1, self._record_bytes)
+            stored = unpacked(records[:, : -self._room], self._bits).reshape(len(records), -1, self._rows)
+            notes = [record[-self._room :].tobytes() for record in records]
+            yield self._encode(decode(stored.transpose(0, 2, 1).reshape(-1, self._info.width)), notes)
 
     def _header(self, records: int) -> bytes:
         info, at, highest = self._info, self.part.started, self._scale.highest
@@ -121,15 +102,14 @@ class _EdfWriter(Writer):
             (256 * (width + 2), 8),
             (f"{kind}+C", 44),
             (records, 8),
-            (_decimal(self._micros / 1e6), 8),
+            (decimal(self._micros / 1e6), 8),
             (width + 1, 4),
         ]
-        labels = [
-            _field(label, 16).strip().decode() or f"ECG{i + 1}" for i, label in enumerate(info.channels)
-        ]
+        labels = short_labels(info.channels)
+        whole = [each if each != short else "" for each, short in zip(info.channels, labels, strict=True)]
         each: list[tuple[Sequence[object], object, int]] = [  # the signals, the annotations, the width
-            ([label.replace(" Annotations", "_Annotations") for label in labels], f"{kind} Annotations", 16),
-            ([""] * width, "", 80),
+            (labels, f"{kind} Annotations", 16),
+            ([f"{WHOLE_LABEL}{label}" if label and label.isascii() else "" for label in whole], "", 80),
             (info.units, "", 8),
             (self._lows, -1, 8),
             (self._highs, 1, 8),
@@ -140,16 +120,15 @@ class _EdfWriter(Writer):
             ([""] * width, "", 32),
         ]
         general += [(value, size) for values, last, size in each for value in [*values, last]]
-        return (b"\xffBIOSEMI" if kind == "BDF" else _field(0, 8)) + b"".join(
-            _field(*pair) for pair in general
-        )
+        return (b"\xffBIOSEMI" if kind == "BDF" else field(0, 8)) + b"".join(field(*pair) for pair in general)
 
     def _opening(self, record: int, length: int | None) -> bytes:
         """What a record's annotations start with: its time, and where the samples end if it is padded."""
-        opening = f"+{_decimal(self._lag + record * self._micros / 1e6)}\x14\x14\0".encode()
+        opening = annotations.packed(self._lag + record * self._micros / 1e6, None, "")
         if length is None:
             return opening
-        return opening + next(_annotations(self._lag + length / self._rows * self._micros / 1e6, _END))
+        end = self._lag + length / self._rows * self._micros / 1e6
+        return opening + annotations.packed(end, None, annotations.END)
 
     def _filled(self, notes: bytes) -> bytes:
         while self._notes and len(notes) + len(self._notes[0]) <= self._room:
@@ -170,9 +149,11 @@ class _EdfWriter(Writer):
             self._append(count)
 
     def _append(self, count: int) -> None:
-        if not self._records:
-            self._choose_scale()
         rows, self._pending = np.split(self._pending, [count * self._rows])
+        if decode := self._scale.fit(rows):
+            self._state_scale()
+            if self._records:
+                self._file.rewrite(self._rescaled(decode))
         notes = [self._filled(self._opening(self._records + i, self._length)) for i in range(count)]
         data = self._encode(rows, notes)
         if self._records:
@@ -180,7 +161,7 @@ class _EdfWriter(Writer):
         else:
             self._file.append(self._header(1) + data, over=self._file.size)
         self._records += count
-        self._file.patch(_COUNT_AT, _field(self._records, 8))
+        self._file.patch(_COUNT_AT, field(self._records, 8))
         self._place_late(1)
 
     def events(self, events: Sequence[Event]) -> None:
@@ -190,7 +171,7 @@ class _EdfWriter(Writer):
                 if isinstance(event, Gap):
                     lasts = event.length / self.part.context.raw.fs
                 lasts = lasts and max(lasts + min(onset, 0), 0)
-                self._notes += _annotations(self._lag + max(onset, 0), _text(event), lasts)
+                self._notes += annotations.of_event(event, self._lag + max(onset, 0), lasts)
         self._place_late(1)  # at once, for a device may fall silent and fill no further record
 
     def _place_late(self, depth: int) -> None:

@@ -51,12 +51,15 @@ class SoundFile(FileSource):
                     info = stated
             with suppress(KeyError, TypeError, ValueError):
                 self.started = datetime.fromisoformat(notes.about["started"])
+            with suppress(KeyError, TypeError):
+                self._made_by = [*map(str, notes.about["stages"])] if notes.about["signal"] == "clean" else ()
         signals = [Signal(*each, rails=rails) for each in zip(info.channels, info.units, strict=True)]
         self._chosen = self._choose(signals)
         return self._understood(sound.format, info.fs, signals, self._chosen)
 
     def _chunks(self) -> Iterator[Chunk]:
-        return scheduled(self._blocks(), [Marker(*stamp(i, self._fs), text) for i, text in self._marks])
+        marks = [Marker(*stamp(i, self._fs), text, rows / self._fs or None) for i, text, rows in self._marks]
+        return scheduled(self._blocks(), marks)
 
     def _blocks(self) -> Iterator[Chunk]:
         start, step = self._wanted_from, max(CHUNK_VALUES // self._sound.channels, 1)
@@ -104,7 +107,7 @@ class _WavNotes:
     """What libsndfile does not tell: markers, our own description, and whether samples are missing."""
 
     def __init__(self, file: IO[bytes], fs: float) -> None:
-        self.marks: list[tuple[int, str]] = []
+        self.marks: list[tuple[int, str, int]] = []  # the sample, the text and the length
         self.about: Any = None
         self.cut_short = False
         magic = file.read(4)
@@ -116,7 +119,7 @@ class _WavNotes:
 
     def _read_riff(self, file: IO[bytes]) -> None:
         size = file.seek(0, 2)
-        cues, names = {}, {}
+        cues, names, lengths = {}, {}, {}
         for kind, start, length in _riff_parts(file, 12, size):
             if kind == b"data":
                 self.cut_short = size < start + length < 0xFFFFFFFF
@@ -128,9 +131,14 @@ class _WavNotes:
                     body = file.read(min(count, _MAX_NOTES_BYTES))
                     if item == b"labl":
                         names[int.from_bytes(body[:4], "little")] = body[4:].rstrip(b"\0")
+                    elif item == b"ltxt":  # it makes a region of a cue point
+                        lengths[int.from_bytes(body[:4], "little")] = int.from_bytes(body[4:8], "little")
                     elif item == b"ICMT" and body.startswith(b'{"rtecg"'):
                         self.about = json.loads(body.rstrip(b"\0"))
-        self.marks = [(i, names.get(n, b"").decode(errors="replace") or f"cue {n}") for n, i in cues.items()]
+        self.marks = [
+            (i, names.get(n, b"").decode(errors="replace") or f"cue {n}", lengths.get(n, 0))
+            for n, i in cues.items()
+        ]
 
     def _read_flac(self, file: IO[bytes], fs: float) -> None:
         tags = {}
@@ -149,7 +157,7 @@ class _WavNotes:
             if re.fullmatch(r"CHAPTER\d+", key) and re.fullmatch(r"\d{1,4}:\d\d:\d\d(\.\d+)?", value):
                 hours, minutes, seconds = map(float, value.split(":"))
                 index = round((3600 * hours + 60 * minutes + seconds) * fs)
-                self.marks.append((index, tags.get(f"{key}NAME", key.lower())))
+                self.marks.append((index, tags.get(f"{key}NAME", key.lower()), 0))
 
 
 def _riff_parts(file: IO[bytes], start: int, end: int) -> Iterator[tuple[bytes, int, int]]:

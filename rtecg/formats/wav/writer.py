@@ -24,6 +24,7 @@ class _WavWriter(Writer):
     def begin(self) -> None:
         self._info = info = self.part.tracks[0].info
         about = self.part.about() | {"fs": info.fs, "channels": info.channels, "units": info.units}
+        about["signal"] = self.part.tracks[0].name
         if self.part.context.live or self.part.context.recorded:
             about["started"] = self.part.started.isoformat()
         texts = {b"ISFT": f"rtecg {__version__}", b"ICMT": json.dumps(about)}

@@ -29,6 +29,7 @@ class Line:
     initial: float
     checksum: int
     label: str
+    calibrated: bool
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Header:
     lines: list[Line] = field(default_factory=list)
     segments: list[tuple[str, int]] = field(default_factory=list)  # record name and frames
     started: datetime | None = None
+    made_by: list[str] = field(default_factory=list)  # the stages, if it is the output of a run
 
 
 def find_header(path: Path) -> Path | None:
@@ -72,7 +74,8 @@ def _text(path: Path) -> str:
 
 
 def read_header(path: Path) -> Header:
-    lines = [line for line in map(str.strip, _text(path).splitlines()) if line and line[0] not in "#\x1a"]
+    text = _text(path)
+    lines = [line for line in map(str.strip, text.splitlines()) if line and line[0] not in "#\x1a"]
     name, width, fs, frames, time, day = _padded(lines[0].split() if lines else [], 6)
     if not width.isdecimal():
         raise InputError(f"{path.name} is not a WFDB header; check the file")
@@ -85,9 +88,18 @@ def read_header(path: Path) -> Header:
     body = lines[1 : count + 1]
     started = _started(time, day)
     if "/" not in name:
-        signals = [_line(text, i) for i, text in enumerate(body)]
-        return Header(path, rate if rate > 0 else None, length or None, signals, started=started)
-    pairs = [_padded(text.split(), 2) for text in body]
+        signals = [_line(line, i) for i, line in enumerate(body)]
+        ours = re.search(r"(?m)^# stages: (.*)\n# signal: clean$", text)
+        return Header(
+            path,
+            rate if rate > 0 else None,
+            length or None,
+            signals,
+            [],
+            started,
+            ours[1].split() if ours else [],
+        )
+    pairs = [_padded(line.split(), 2) for line in body]
     segments = [(record, max(int(number(size, "a segment's length")), 0)) for record, size in pairs]
     return Header(path, rate if rate > 0 else None, length or None, segments=segments, started=started)
 
@@ -122,4 +134,5 @@ def _line(text: str, position: int) -> Line:
         initial=number(initial or zero or "0", "a first value"),
         checksum=int(number(checksum or "0", "a checksum")),
         label=label or f"ECG{position + 1}",
+        calibrated=bool(number(scaled[1] or "0", "a gain")),
     )

@@ -25,7 +25,7 @@ class WfdbFile(FileSource):
         if (path := find_header(self.path)) is None:
             raise InputError("there is no such WFDB record; check the path")
         header = read_header(path)
-        self.started = header.started
+        self.started, self._made_by = header.started, header.made_by
         self._segments = [(self._segment(header, name), frames) for name, frames in header.segments]
         recorded = [each for each, _ in self._segments if each] if header.segments else [header]
         if not recorded:
@@ -45,6 +45,12 @@ class WfdbFile(FileSource):
             for line in lines
         ]
         self._chosen = self._choose(signals)
+        rough = [lines[i].label for i in self._chosen if not lines[i].calibrated]
+        if rough and not (self._by_label or self.gain or self.unit):
+            self._warn(
+                f"{', '.join(rough):.200} is not calibrated: the format's default of 200 steps to the unit "
+                "is used, so amplitudes may be wrong"
+            )
         self._units = [signals[i].unit for i in self._chosen]
         self._per_frame = max(lines[i].per_frame for i in self._chosen)
         if not header.segments:

@@ -10,7 +10,7 @@ import numpy as np
 from rtecg.core.errors import InputError
 from rtecg.core.stream import Array
 from rtecg.formats.arrays import matlab_variables
-from rtecg.formats.reader import int24
+from rtecg.formats.integers import unpacked
 from rtecg.formats.wav.reader import open_sound, read_sound
 from rtecg.formats.wfdb.header import Line
 
@@ -47,7 +47,7 @@ _DIFFERENCES = 8
 _PACKINGS = {
     _DIFFERENCES: _Packing(64, 1, 1, lambda data: data.view("i1")),
     16: _Packing(16, 1, 2, lambda data: data.view("<i2")),
-    24: _Packing(24, 1, 3, int24),
+    24: _Packing(24, 1, 3, lambda data: unpacked(data, 24)),
     32: _Packing(32, 1, 4, lambda data: data.view("<i4")),
     61: _Packing(16, 1, 2, lambda data: data.view(">i2")),
     80: _Packing(8, 1, 1, lambda data: data.astype(np.int32) - 128),

@@ -2,19 +2,20 @@
 
 import re
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from rtecg.core.errors import InputError
 from rtecg.core.events import Beat, Event
-from rtecg.core.stream import Samples
+from rtecg.core.stream import Array, Samples
 from rtecg.engine.sink import SinkContext
-from rtecg.formats.integers import RANGE, Scale
+from rtecg.formats.integers import RANGE, Scale, unpacked
 from rtecg.formats.recorder import Part, Recorder, Writer
 
 _BITS = 24
+_REWRITE_VALUES = 1 << 18
 _NORMAL, _SKIP = 1 << 10, 59 << 10  # annotation codes, above a 10-bit interval
 _END_OF_BEATS = bytes(2)
 
@@ -28,12 +29,12 @@ class _WfdbWriter(Writer):
 
     def __init__(self, part: Part, reach: float | None) -> None:
         super().__init__(part)
-        self._info, self._reach = part.tracks[0].info, reach
+        self._info = part.tracks[0].info
+        self._scale = Scale(self._info, _BITS, reach)
         self._pending = np.empty((0, self._info.width))
         self._rows = self._last_beat = 0
 
     def begin(self) -> None:
-        self._scale = Scale(self._info, self._pending, _BITS, self._reach)
         stored = self._scale.stored(np.full((1, self._info.width), np.nan), self.part.path)
         self._initial = self._sums = stored[0].astype(np.int64)
         self._signal = self.create(self._scale.packed(stored).tobytes(), ".dat")
@@ -70,15 +71,28 @@ class _WfdbWriter(Writer):
         rows, self._pending = self._pending, self._pending[:0]
         if not len(rows):
             return
-        if not self._rows:
-            self._scale = Scale(self._info, rows[: max(round(self._info.fs), 1)], _BITS, self._reach)
-        stored = self._scale.stored(rows, self.part.path)
-        self._signal.append(self._scale.packed(stored).tobytes(), over=0 if self._rows else self._signal.size)
-        if not self._rows:
-            self._initial, self._sums = stored[0], np.zeros_like(self._sums)
+        if (decode := self._scale.fit(rows)) and self._rows:
+            self._signal.rewrite(self._rescaled(decode))
+            self._header.patch(0, self._text())
+        over = 0 if self._rows else self._signal.size
+        self._signal.append(self._encode(rows, first=not self._rows), over)
         self._rows += len(rows)
-        self._sums = (self._sums + stored.sum(axis=0, dtype=np.int64)) % 65536
         self._header.patch(0, self._text())
+
+    def _encode(self, rows: Samples, first: bool) -> bytes:
+        stored = self._scale.stored(rows, self.part.path)
+        if first:
+            self._initial, self._sums = stored[0], np.zeros_like(self._sums)
+        self._sums = (self._sums + stored.sum(axis=0, dtype=np.int64)) % 65536
+        return self._scale.packed(stored).tobytes()
+
+    def _rescaled(self, decode: Callable[[Array], Samples]) -> Iterator[bytes]:
+        """The signal file so far, in the new scale."""
+        width = self._info.width
+        size = _REWRITE_VALUES // width * width * _BITS // 8
+        for at in range(0, self._signal.size, size):
+            stored = unpacked(np.frombuffer(self._signal.read(at, size), np.uint8), _BITS)
+            yield self._encode(decode(stored.reshape(-1, width)), first=not at)
 
     def events(self, events: Sequence[Event]) -> None:
         data, last = b"", self._last_beat

@@ -27,6 +27,7 @@ class Container:
         self._file = file
         self.damaged = False  # something in the middle had to be passed over
         self.cut_short = False
+        self.oversized = 0  # the stated size of a chunk that is over the limit
         self.started: datetime | None = None  # known once `chunks` has passed the file's header
 
     def chunks(self) -> Iterator[tuple[int, int, bytes]]:
@@ -41,6 +42,8 @@ class Container:
             except EOFError:  # of a packed file
                 self.cut_short = True
                 return
+            if length > MAX_CHUNK_BYTES:
+                self.oversized = length
             tag = int.from_bytes(body[:2], "little")
             if len(body) == length >= 2:
                 if tag in (STREAM_HEADER, SAMPLES, CLOCK_OFFSET, FOOTER):
