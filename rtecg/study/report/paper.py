@@ -26,7 +26,7 @@ _TWELVE = ("I", "aVR", "V1", "V4"), ("II", "aVL", "V2", "V5"), ("III", "aVF", "V
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class RowPart:
     """One lead's part of a row."""
 
     name: str
@@ -46,7 +46,7 @@ def strip_drawing(strip: Strip, facts: Facts) -> Drawing:
     return Drawing(_TITLE_MM + height + _FOOT_MM, partial(_draw, strip, facts, rows, baselines, height))
 
 
-def _rows(strip: Strip) -> list[list[Trace]]:
+def _rows(strip: Strip) -> list[list[RowPart]]:
     names = [re.sub(r"^(e[ck]g|lead|[ _-])+", "", name, flags=re.I).upper() for name in strip.info.channels]
     if {name.upper() for row in _TWELVE for name in row} <= {*names}:
         layout = _TWELVE if strip.choice.all_leads else (("II",), ("V1",))
@@ -58,7 +58,7 @@ def _rows(strip: Strip) -> list[list[Trace]]:
     return [[_trace(strip, column, name)] for column, name in enumerate(shown)]
 
 
-def _trace(strip: Strip, column: int, name: str, part: int = 0, parts: int = 1) -> Trace:
+def _trace(strip: Strip, column: int, name: str, part: int = 0, parts: int = 1) -> RowPart:
     x, unit = strip.samples[:, column], strip.info.units[column]
     t, left = np.arange(len(x)) / strip.info.fs, part * STRIP_S / parts
     scale = MM_PER_MV
@@ -68,7 +68,7 @@ def _trace(strip: Strip, column: int, name: str, part: int = 0, parts: int = 1) 
         scale, name = _PULSE_MM / per_pulse, f"{name}: gain unknown, 10 mm is {per_pulse:g} {unit}"
     inside = (t >= left) & (t < left + STRIP_S / parts)
     known = x[inside][np.isfinite(x[inside])]
-    return Trace(name, t[inside], scale * (x[inside] - (np.median(known) if len(known) else 0)), left)
+    return RowPart(name, t[inside], scale * (x[inside] - (np.median(known) if len(known) else 0)), left)
 
 
 def _round_up(x: float) -> float:
@@ -76,7 +76,7 @@ def _round_up(x: float) -> float:
     return next(step * decade for step in (1, 2, 5, 10) if step * decade >= x)
 
 
-def _reach(row: list[Trace]) -> tuple[int, int]:
+def _reach(row: list[RowPart]) -> tuple[int, int]:
     """The room that a row wants above and below its baseline, in whole squares."""
     mm = np.concatenate([trace.mm for trace in row])
     above, below = np.nanmax(np.append(mm, _PULSE_MM)), -np.nanmin(np.append(mm, -1))
@@ -91,7 +91,7 @@ def _x(t: float | Array) -> float | Array:
 def _draw(
     strip: Strip,
     facts: Facts,
-    rows: list[list[Trace]],
+    rows: list[list[RowPart]],
     baselines: Array,
     height: float,
     sheet: Sheet,
