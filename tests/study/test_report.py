@@ -19,6 +19,7 @@ from rtecg.study.corrections import Correction, Corrections
 from rtecg.study.given import as_source
 from rtecg.study.report import render_report
 from rtecg.study.report.choice import TYPICAL, Choice
+from rtecg.study.report.facts import Facts
 from rtecg.study.report.strips import StripReader
 from tests.helpers import cli, need_program, synth
 from tools.browser import chromium, find_chromium
@@ -150,6 +151,16 @@ def test_the_pauses_are_those_that_cardiologists_marked(data):
     assert int(found["2 s or more between beats"]) == pytest.approx((rr >= 2).sum(), abs=2)
     assert found["Asystole"].endswith(f"{rr.max():.1f} s")
     assert found["Longest"].startswith(f"{rr.max():.1f} s at 0:17:3")
+
+
+@pytest.mark.recordings
+def test_an_asystole_lasts_from_beat_to_beat_however_brief_its_alarm(data):
+    analysis = rtecg.analyze(data / "alarms/a167l.hea")
+    edges = [*analysis.beats["t"], analysis.duration]
+    episodes = Facts(analysis, 0).episodes["asystole"]
+    assert len(episodes) > 3
+    for _, start, end in episodes:
+        assert end == edges[edges.index(start) + 1] > start + 3.9
 
 
 @pytest.mark.parametrize("stages", [None, ["beats", "fir:40", "resample:250"]])

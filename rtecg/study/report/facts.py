@@ -32,6 +32,8 @@ HEART_EPISODES = {
 }
 _LATEST_ALARM_S = 6.0  # after the last beat; a later one follows a stretch that could not be read
 _BLIP_S = 1.0  # less doubt than this is the end of a pause, when the leads have just been called flat
+_REPORTED_S = 0.5  # the beat that ends a pause may be reported this late, and so after the alarm has begun
+_STILL_S = {"asystole": 4.0, "pause": 3.0}  # the least that raises each alarm, by default
 _BEATLESS = ("asystole", "vfib", "pause")
 
 
@@ -84,23 +86,27 @@ class Facts:
         """By name, the gravest first. A rhythm and the alarm of the same name are one episode."""
         excluded = _joined(self.excluded)
         found = [
-            self._from_last_beat(each) if each.name in ("asystole", "pause") else each
+            part
             for each in _stretches(self.analysis.episodes)
+            for part in (self._standstills(each) if each.name in _STILL_S else [each])
             if each.name != "regular"
-            and not any(gone.start <= each.start and each.end <= gone.end for gone in excluded)
+            and not any(gone.start <= part.start and part.end <= gone.end for gone in excluded)
         ]
         names = {each.name for each in found}
         ordered = [name for name in HEART_EPISODES if name in names] + sorted(names - HEART_EPISODES.keys())
         return {name: _joined(each for each in found if each.name == name) for name in ordered}
 
-    def _from_last_beat(self, episode: Stretch) -> Stretch:
-        """The heart stood still for some seconds before the alarm said so."""
-        t = self.analysis.beats["t"].to_numpy(float)
-        recent = t[(t <= episode.start) & (t > episode.start - _LATEST_ALARM_S)]
-        if not len(recent):
-            return episode
-        # The alarm also ends a moment after the next beat.
-        return Stretch(episode.name, recent[-1], t[t > episode.start].min(initial=episode.end))
+    def _standstills(self, episode: Stretch) -> list[Stretch]:
+        """The times from beat to beat that an alarm is about. It begins and ends later than they do."""
+        name, start, end = episode
+        t = np.concatenate([[0], self.analysis.beats["t"].to_numpy(float), [self.duration]])
+        t = t[max(np.searchsorted(t, start - _REPORTED_S) - 1, 0) : np.searchsorted(t, end) + 1]
+        lengths = np.diff(t)
+        long = np.flatnonzero(lengths >= min(_STILL_S[name], lengths.max(initial=0)))
+        found = [
+            Stretch(name, t[n] if t[n] > start - _LATEST_ALARM_S else start, min(t[n + 1], end)) for n in long
+        ]
+        return [each for each in found if each.end > each.start] or [episode]
 
 
 def hours(seconds: float) -> str:
@@ -120,7 +126,7 @@ def _joined(stretches: Iterable[Stretch]) -> list[Stretch]:
     """In order, with those that overlap made one."""
     joined: list[Stretch] = []
     for each in sorted(stretches, key=lambda each: each.start):
-        if joined and each.start <= joined[-1].end:
+        if joined and each.start < joined[-1].end:
             joined[-1] = joined[-1]._replace(end=max(each.end, joined[-1].end))
         else:
             joined.append(each)

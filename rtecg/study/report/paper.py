@@ -20,6 +20,7 @@ _PULSE_MM = 10.0  # the height of the calibration pulse, and the width of the ma
 _TITLE_MM, _FOOT_MM = 6.0, 6.0
 _MOST_REACH_MM = 40  # above or below its baseline, that a row is given room for
 _FITTED_MM = 20.0  # the most that a lead of unknown gain is drawn high
+_SHORT_NAME = 4  # letters that fit under the calibration pulse, where no trace can cover them
 _EPISODE_LEADS, _MOST_LEADS = 3, 8
 _RULINGS = (1, "#f6d3d3", 0.25), (_SQUARE_MM, "#e79c9c", 0.5)  # pitch, colour, and width in points
 _TWELVE = ("I", "aVR", "V1", "V4"), ("II", "aVL", "V2", "V5"), ("III", "aVF", "V3", "V6"), ("II",)
@@ -59,21 +60,33 @@ def _rows(strip: Strip) -> list[list[RowPart]]:
 
 
 def _trace(strip: Strip, column: int, name: str, part: int = 0, parts: int = 1) -> RowPart:
-    x, unit = strip.samples[:, column], strip.info.units[column]
+    x, scale = strip.samples[:, column], _PULSE_MM / _pulse_size(strip, column)
     t, left = np.arange(len(x)) / strip.info.fs, part * STRIP_S / parts
-    scale = MM_PER_MV
-    if unit != "mV":
-        per_pulse = strip.usual[column] * _PULSE_MM / _FITTED_MM
-        per_pulse = _round_up(per_pulse) if per_pulse > 0 else 1.0
-        scale, name = _PULSE_MM / per_pulse, f"{name}: gain unknown, 10 mm is {per_pulse:g} {unit}"
     inside = (t >= left) & (t < left + STRIP_S / parts)
     known = x[inside][np.isfinite(x[inside])]
     return RowPart(name, t[inside], scale * (x[inside] - (np.median(known) if len(known) else 0)), left)
 
 
-def _round_up(x: float) -> float:
-    decade = 10.0 ** math.floor(math.log10(x))
-    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= x)
+def _pulse_size(strip: Strip, column: int) -> float:
+    """What the calibration pulse stands for in a lead's unit: 1 mV, or a round number that fits the lead."""
+    if strip.info.units[column] == "mV":
+        return _PULSE_MM / MM_PER_MV
+    least = strip.usual[column] * _PULSE_MM / _FITTED_MM
+    if not least > 0:
+        return 1.0
+    decade = 10.0 ** math.floor(math.log10(least))
+    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= least)
+
+
+def _gains(strip: Strip) -> str:
+    info = strip.info
+    unknown = [
+        f"{_pulse_size(strip, column):g} {unit} in {info.channels[column]}"
+        for column, unit in enumerate(info.units)
+        if unit != "mV"
+    ]
+    words = [f"{MM_PER_MV:g} mm/mV"] if "mV" in info.units else []
+    return ", ".join(words + ([f"gain unknown, 10 mm is {' and '.join(unknown)}"] if unknown else []))
 
 
 def _reach(row: list[RowPart]) -> tuple[int, int]:
@@ -112,12 +125,14 @@ def _draw(
         for trace in row:
             left = float(_x(trace.left))
             paper.plot(_x(trace.t), baseline - trace.mm, color=INK, linewidth=0.6)
-            sheet.text(left + 1, baseline - _PULSE_MM + 2, trace.name, 8, 150 / len(row), weight="bold")
+            if len(row) == 1 and len(trace.name) <= _SHORT_NAME:
+                sheet.text(_PULSE_MM / 2, baseline + 3.7, trace.name, 8, ha="center", weight="bold")
+            else:
+                sheet.text(left + 1, baseline - _PULSE_MM + 2, trace.name, 8, 60, weight="bold")
             if trace.left:
                 paper.plot([left, left], [baseline - 3, baseline + 3], color=INK, linewidth=0.9)
     _annotate(sheet, paper, facts, start, top, height)
-    gain = f"{MM_PER_MV:g} mm/mV, " if "mV" in strip.info.units else ""
-    sheet.text(0, top + height + 3.5, f"{MM_PER_S:g} mm/s, {gain}{strip.filters}", 7, color=FAINT)
+    sheet.text(0, top + height + 3.5, f"{MM_PER_S:g} mm/s, {_gains(strip)}, {strip.filters}", 7, color=FAINT)
 
 
 def _annotate(sheet: Sheet, paper: Axes, facts: Facts, start: float, top: float, height: float) -> None:

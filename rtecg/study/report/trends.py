@@ -89,7 +89,7 @@ def _rate(axes: Axes, facts: Facts) -> None:
     t = np.minimum((bins + 0.5) * step, facts.duration)
     low, high = grouped["bpm"].min().reindex(bins), grouped["bpm"].max().reindex(bins)
     axes.fill_between(t, low, high, color="#b9d7c9", linewidth=0, label="range")
-    mean = 60 / grouped["rr"].mean().reindex(bins)
+    mean = grouped["bpm"].mean().reindex(bins)
     axes.plot(t, mean, ".-", color="#1b7f5c", linewidth=0.8, markersize=1, label="mean")
     bottom, top = axes.get_ylim() if mean.notna().any() else (50, 100)
     axes.set(label="Heart rate, bpm", ylim=(max(bottom - 5, 0), top + 5))
