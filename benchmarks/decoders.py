@@ -26,6 +26,7 @@ CASES = [
     ("bitalino", 6),
     ("olimex", 6),
     ("spikerbox", 1),
+    ("humanspikerbox", 2),
 ]
 
 

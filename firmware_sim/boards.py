@@ -40,6 +40,9 @@ class Board:
     most_bits: ClassVar[int] = 24
     banner: ClassVar[bytes] = b""
     asked: ClassVar[bool] = False  # it waits for a start command
+    unreachable: ClassVar[bytes] = b""  # what a dongle answers while its board is off
+    front_end: ClassVar[dict[str, float]] = {}  # settings of the amplifier, where the board's own differ
+    tick = 0  # of the sample clock, since the simulator began; the device keeps it current
 
     def __init__(self, settings: Settings, hardware: Hardware, labels: list[str]) -> None:
         self.settings, self.hardware, self.labels = settings, hardware, labels
@@ -55,6 +58,9 @@ class Board:
     def boot(self) -> bytes:
         self.count, self.streaming = 0, not self.asked
         return self.banner
+
+    def lose_power(self) -> None:
+        """Forget what a mere loss of the link would not erase."""
 
     def hear(self, byte: int) -> bytes:
         """Obey one byte from the host, and answer it."""
@@ -123,13 +129,22 @@ class OlimexBoard(Board):
 
 
 class SpikerBoxBoard(Board):
-    usual = Hardware(fs=10_000.0)
+    usual = Hardware(fs=16e6 / 8 / (198 + 1))  # the sketch's clock, prescaler and OCR1A
     most_bits = 13
     banner = b"StartUp!\r\n"
 
     def frame(self, number: int, codes: list[int], lead_off: bool) -> bytes:
         value = codes[0] + self.hardware.half
         return bytes([0x80 | value >> 7, value & 0x7F])
+
+
+class HumanSpikerBoxBoard(Board):
+    usual = Hardware(fs=5000.0, bits=14)
+    most_bits = 14
+
+    def frame(self, number: int, codes: list[int], lead_off: bool) -> bytes:
+        first, second = self.unsigned(codes, 2)
+        return bytes([0x80 | first >> 7, first & 0x7F, second >> 7, second & 0x7F])
 
 
 class CytonBoard(Board):
@@ -139,32 +154,50 @@ class CytonBoard(Board):
         b"LIS3DH Device ID: 0x33\nFirmware: v3.1.2\n$$$"
     )
     asked = True
+    unreachable = b"Failure: Communications timeout - Device failed to poll Host$$$"
     has_daisy: ClassVar[bool] = False
+    reset_s: ClassVar[float] = 0.92
 
     def boot(self) -> bytes:
         self._gains, self._daisy = [24] * 16, self.has_daisy
         self._command = ""  # a channel set-up that is not complete yet
         self._upper = [0] * 8
+        self._ready_at: float | None = None  # the tick at which a reset ends...
+        self._unread = bytearray()  # ...and the commands that wait for it
         return super().boot()
 
     def hear(self, byte: int) -> bytes:
         key = chr(byte)
+        if self._ready_at is not None:
+            self._unread.append(byte)
+            return b""
         if self._command or key == "x":
             return self._set_channel(key)
         if key == "v":
-            return self.boot()
+            self.streaming, self._ready_at = False, self.tick + self.reset_s * self.hardware.fs
         if key == "d":
             self._gains = [24] * 16
             return b"updating channel settings to default$$$"
         if key in "cC":
-            self._daisy = key == "C" and self.has_daisy
-            answer = b"" if key == "c" else b"16$$$" if self._daisy else b"no daisy to attach!8$$$"
+            had, self._daisy = self._daisy, key == "C" and self.has_daisy
+            if key == "c":
+                answer = b"daisy removed$$$" * had
+            else:
+                answer = (
+                    b"daisy attached" * (not had) + b"16$$$" if self._daisy else b"no daisy to attach!8$$$"
+                )
             return b"" if self.streaming else answer
         if key in "bs":
             self.streaming = key == "b"
         elif key in "12345678":
             self._gains[int(key) - 1] = 0
         return b""
+
+    def sample(self, codes: list[int], lead_off: bool) -> bytes:
+        if self._ready_at is not None and self.tick >= self._ready_at:
+            unread = self._unread
+            return self.boot() + b"".join(map(self.hear, unread))
+        return super().sample(codes, lead_off)
 
     def _set_channel(self, key: str) -> bytes:
         self._command += key
@@ -187,8 +220,8 @@ class CytonBoard(Board):
 
 
 class DaisyBoard(CytonBoard):
-    banner = CytonBoard.banner.replace(b"LIS3DH", b"On DaisyBoard ADS1299 Device ID: 0x3E\nLIS3DH")
-    has_daisy = True
+    banner = CytonBoard.banner.replace(b"LIS3DH", b"On Daisy ADS1299 Device ID: 0x3E\nLIS3DH")
+    has_daisy, reset_s = True, 1.04
 
 
 class BitalinoBoard(Board):
@@ -226,5 +259,14 @@ class BitalinoBoard(Board):
 
 BOARDS: dict[str, type[Board]] = {
     board.__name__.lower().removesuffix("board"): board
-    for board in (NativeBoard, AsciiBoard, CytonBoard, DaisyBoard, BitalinoBoard, OlimexBoard, SpikerBoxBoard)
+    for board in (
+        NativeBoard,
+        AsciiBoard,
+        CytonBoard,
+        DaisyBoard,
+        BitalinoBoard,
+        OlimexBoard,
+        SpikerBoxBoard,
+        HumanSpikerBoxBoard,
+    )
 }

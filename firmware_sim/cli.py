@@ -19,8 +19,11 @@ from rtecg.core.version import __version__
 def command(source: str | None, **flags: Any) -> None:
     """Play SOURCE through a model amplifier, as a board on a serial port. The first line is the port.
 
+    For Bluetooth it is the address of a private D-Bus, to give to rtecg in DBUS_SYSTEM_BUS_ADDRESS.
+
     \b
     rtecg-sim 100.hea --protocol cyton
+    rtecg-sim 100.hea --protocol polar --fs 131.5
     rtecg-sim synth:bpm=90 --ppm 500 --burst 0.016 --fault lose@5:3 --fault unplug@20:4
     """
     simulator = Simulator(source, **{key: value for key, value in flags.items() if value not in (None, ())})

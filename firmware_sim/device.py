@@ -4,18 +4,25 @@ import heapq
 import random
 from collections import deque
 from collections.abc import Iterable
+from copy import copy
 
 from firmware_sim.amplifier import Amplifier
 from firmware_sim.boards import BOARDS
 from firmware_sim.faults import KINDS, Fault
 from firmware_sim.settings import Settings
+from firmware_sim.strap import PolarBoard
 
 
 class Device:
     """It has no clock and no port: `advance` gives the bytes that the next samples put on the cable."""
 
     def __init__(self, settings: Settings) -> None:
-        kind = BOARDS[settings.protocol]
+        kind = (BOARDS | {"polar": PolarBoard})[settings.protocol]
+        settings = copy(settings)
+        vars(settings).update(
+            {key: value for key, value in kind.front_end.items() if key not in settings._given}
+        )
+        self._wireless = settings.wireless
         self._faults = sorted(map(Fault.parse, settings.fault))
         self.hardware = kind.hardware_for(settings)
         self.amplifier = Amplifier(settings, self.hardware)
@@ -23,17 +30,18 @@ class Device:
         self.index = 0  # ticks of the sample clock so far
         self.ended = False
         self.frames_lost = 0  # by `lose` and `silence`
+        self.outages = 0  # times that the link has broken
         self._pieces = self.amplifier.codes()
         self._rows: deque[list[int]] = deque()
         self._random = random.Random(settings.seed)
         self._left = dict.fromkeys(KINDS, 0)  # frames, bytes or ticks that each fault still lasts
         self._troubled = self._deleting = self._source_lead_off = False
-        self._out = bytearray(b"" if self.board.asked else self.board.banner)
+        self._out = [b"" if self.board.asked else self.board.banner]
         self._refill()
 
     @property
     def plugged(self) -> bool:
-        return not self._left["unplug"]
+        return not (self._left["unplug"] or (self._wireless and self._left["reset"]))
 
     def add(self, faults: Iterable[Fault]) -> None:
         for fault in faults:
@@ -41,9 +49,15 @@ class Device:
 
     def hear(self, data: bytes) -> None:
         if not self._left["reset"] and self.plugged:
-            self._out += b"".join(map(self.board.hear, data))
+            self._out.append(b"".join(map(self.board.hear, data)))
+        elif data and self.plugged:
+            self._out.append(self.board.unreachable)
 
     def advance(self, until: int) -> bytes:
+        return b"".join(self.packets(until))
+
+    def packets(self, until: int) -> list[bytes]:
+        """The same bytes, as the board's frames and answers."""
         fs, contacts = self.hardware.fs, self.amplifier.contacts
         while self.index < until and (self._rows or self._refill()):
             while self._faults and self._faults[0].at * fs <= self.index:
@@ -51,17 +65,18 @@ class Device:
                 in_seconds = kind not in ("lose", "delete", "insert", "corrupt")
                 self._left[kind] += max(round(amount * fs if in_seconds else amount), 1)
                 self._troubled = True
+                self.outages += kind == "unplug" or (kind == "reset" and self._wireless)
             while contacts and contacts[0][0] * fs <= self.index:
                 self._source_lead_off = contacts.pop(0)[1]
-            row = self._rows.popleft()
-            self._out += (
+            row, self.board.tick = self._rows.popleft(), self.index
+            self._out.append(
                 self._faulty(row) if self._troubled else self.board.sample(row, self._source_lead_off)
             )
             self.index += 1
         if self._left["stall"]:
-            return b""
-        out, self._out = bytes(self._out), bytearray()
-        return out
+            return []
+        out, self._out = self._out, []
+        return [packet for packet in out if packet]
 
     def _refill(self) -> bool:
         for piece in self._pieces:
@@ -73,6 +88,8 @@ class Device:
 
     def _faulty(self, row: list[int]) -> bytes:
         left = self._left
+        if left["reset"]:
+            self.board.lose_power()
         if left["reset"] or left["unplug"]:
             frame = self.board.boot() if max(left["reset"], left["unplug"]) == 1 else b""
         else:

@@ -4,7 +4,9 @@ from typing import Any, Literal
 
 from rtecg.core.options import Component, Several, option
 
-Protocol = Literal["native", "ascii", "cyton", "daisy", "bitalino", "olimex", "spikerbox"]
+Protocol = Literal[
+    "native", "ascii", "cyton", "daisy", "bitalino", "olimex", "spikerbox", "humanspikerbox", "polar"
+]
 
 
 class Settings(Component):
@@ -39,11 +41,30 @@ class Settings(Component):
     unclocked: bool = option("ascii with no timer, paced by the link, like the stock AD8232 sketch", False)
     # The link.
     tcp: int | None = option("listen on this loopback port (0: any) in place of a pty", None, ge=0, le=65535)
-    link: str | None = option("make this symbolic link to the pty, as a stable name", None)
+    link: str | None = option("a stable name: a symbolic link to the pty, or the D-Bus socket", None)
     baud: int | None = option("send garbage unless the pty is set to this rate", None, gt=0)
     burst: float = option("deliver every so many seconds, as USB adapters do", 0.0, ge=0, le=10)
+    usb_buffer: int = option(
+        "hold bytes until so many wait or the line is quiet; FTDI's driver on Windows holds 3968", 0, ge=0
+    )
     fault: Several[str] = option(
         "KIND@SECONDS[:AMOUNT]: lose (frames); delete, insert, corrupt (bytes); "
         "stall, silence, lead_off, reset, unplug (seconds)",
         (),
     )
+    # Bluetooth, behind a stand-in for BlueZ. The protocol `polar` needs none of these.
+    ble: str | None = option(
+        "be a Bluetooth device of this name; a board then has the Nordic UART service", None
+    )
+    mtu: int | None = option("the link's MTU; 23, or 232 for a strap", None, ge=23, le=512)
+    adapter: Literal["on", "off", "none", "denied"] = option("the state of the computer's Bluetooth", "on")
+    nearby: Several[str] = option("the name of another device, which is seen but refuses to connect", ())
+    pairing: bool = option("take no command until the host has paired", False)
+    battery: int = option("a strap's charge in %", 100, ge=0, le=100)
+    contact: bool = option("the strap reports skin contact, as only some do", False)
+    first_frame: float = option("seconds for which a strap sends no ECG after each start", 0.0, ge=0)
+    refuse: int = option("the status with which a strap answers every start, such as 6", 0, ge=0, le=255)
+
+    @property
+    def wireless(self) -> bool:
+        return self.protocol == "polar" or self.ble is not None

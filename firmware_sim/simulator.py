@@ -4,7 +4,7 @@ import sys
 import tempfile
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Self
@@ -12,6 +12,7 @@ from typing import Self
 from firmware_sim import wires
 from firmware_sim.faults import Fault
 from firmware_sim.settings import Settings
+from rtecg.core.errors import InputError
 
 _SHORTEST_TICK_S, _LONGEST_TICK_S = 0.001, 0.005
 _LINGER_S = 0.3  # closing a pty discards what the host has not read
@@ -21,7 +22,7 @@ class Simulator(Settings):
     """`with Simulator(source, **settings) as board:` plays on a thread of its own, at `board.port`."""
 
     def open(self) -> str:
-        """Get everything ready, and return the name of the port."""
+        """Get everything ready, and return the name of the port; for Bluetooth, the address of its D-Bus."""
         from firmware_sim.device import Device
 
         self._injected: SimpleQueue[Fault] = SimpleQueue()
@@ -30,12 +31,18 @@ class Simulator(Settings):
             self.device = Device(self)
             undo.callback(self.device.amplifier.close)
             self._wire = self._make_wire(undo)
-            undo.callback(lambda: self._plugged and self._wire.unplug())
+            undo.callback(lambda: self._wire.unplug() if self._plugged else None)
             self._undo = undo.pop_all()
         self.port = self._wire.name
         return self.port
 
-    def _make_wire(self, undo: ExitStack) -> "wires.Tcp | wires.Pty":
+    def _make_wire(self, undo: ExitStack) -> wires.Wire:
+        if self.wireless:
+            if sys.platform != "linux":
+                raise InputError("Bluetooth is simulated only on Linux; leave out --ble and --protocol polar")
+            from firmware_sim.radio import radio_for
+
+            return undo.enter_context(closing(radio_for(self.device.board)))
         if sys.platform == "win32" or self.tcp is not None:
             return wires.Tcp(self.tcp or 0)
         link = Path(self.link).absolute() if self.link else None
@@ -54,15 +61,22 @@ class Simulator(Settings):
         rate, began, ticks = fs * (1 + 1e-6 * self.ppm), time.perf_counter(), 0
         last = round(self.duration * fs) if self.duration else sys.maxsize
         tick = self.burst or min(max(1 / rate, _SHORTEST_TICK_S), _LONGEST_TICK_S)
+        usb = wires.UsbBuffer(self.usb_buffer) if self.usb_buffer else None
         while not (self._stopping or device.ended or device.index >= last):
             while not self._injected.empty():
                 device.add([self._injected.get()])
-            data = device.advance(min(int((time.perf_counter() - began) * rate) + 1, last))
-            if device.plugged != self._plugged:
-                self._plugged = device.plugged
-                self._wire.plug() if self._plugged else self._wire.unplug()
+            outages = device.outages
+            packets = device.packets(min(int((time.perf_counter() - began) * rate) + 1, last))
+            if self._plugged and device.outages > outages:
+                self._plugged = False
+                self._wire.unplug()
+            if device.plugged and not self._plugged:
+                self._plugged = True
+                self._wire.plug()
             if self._plugged:
-                device.hear(self._wire.exchange(data))
+                device.hear(
+                    self._wire.exchange(*(usb.through(packets, device.index / fs) if usb else packets))
+                )
             ticks = max(ticks + 1, int((time.perf_counter() - began) / tick))
             time.sleep(max(began + ticks * tick - time.perf_counter(), 0))
         if not self._stopping:

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from rtecg.core.errors import InputError
 
+_USB_PACKET, _LATENCY_TIMER_S = 62, 0.016  # of an FTDI chip
 _PATIENCE_S = 0.5
 _LONGEST_TURN_S = 0.05  # a longer one means that the machine stood still, which is not the host's fault
 
@@ -37,7 +38,42 @@ class _Outbox:
                 self._waiting = b""
 
 
-class Tcp:
+class UsbBuffer:
+    """A driver that hands bytes over when its buffer is full, or when they stop coming fast."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._held = size, b""
+        self._packet, self._since = 0, 0.0  # bytes towards the chip's next USB packet, and since when
+
+    def through(self, packets: list[bytes], moment: float) -> list[bytes]:
+        """`moment` is in the board's time."""
+        data = b"".join(packets)
+        self._held += data
+        self._packet += len(data)
+        if self._packet >= _USB_PACKET:
+            self._packet, self._since = self._packet % _USB_PACKET, moment
+        ready = len(self._held) - len(self._held) % self._size
+        if moment - self._since > _LATENCY_TIMER_S:  # a short packet ends the transfer
+            ready, self._packet, self._since = len(self._held), 0, moment
+        out, self._held = self._held[:ready], self._held[ready:]
+        return [out]
+
+
+class Wire:
+    name: str  # what the host opens
+
+    def plug(self) -> None:
+        raise NotImplementedError
+
+    def exchange(self, *packets: bytes) -> bytes:
+        """Send these, and return what the host has sent."""
+        raise NotImplementedError
+
+    def unplug(self) -> None:
+        raise NotImplementedError
+
+
+class Tcp(Wire):
     def __init__(self, number: int) -> None:
         self._number = number
         self._client: socket.socket | None = None
@@ -53,9 +89,8 @@ class Tcp:
         self._server.setblocking(False)
         self._number = self._server.getsockname()[1]
 
-    def exchange(self, data: bytes) -> bytes:
-        """Send `data`, and return what the host has sent."""
-        heard = b""
+    def exchange(self, *packets: bytes) -> bytes:
+        data, heard = b"".join(packets), b""
         if self._client:
             try:
                 self._outbox.send(data, self._client.send)
@@ -90,7 +125,7 @@ if sys.platform != "win32":
     import termios
     import tty
 
-    class Pty:
+    class Pty(Wire):
         def __init__(self, link: Path | None, baud: int | None) -> None:
             if baud and not hasattr(termios, f"B{baud}"):
                 raise InputError(f"a pty has no rate of {baud} baud; give a standard one, such as 57600")
@@ -118,8 +153,8 @@ if sys.platform != "win32":
                     raise InputError(f"{link}: {error.strerror}; give --link a new name") from None
                 self.name = str(self._link)
 
-        def exchange(self, data: bytes) -> bytes:
-            """Send `data`, and return what the host has sent."""
+        def exchange(self, *packets: bytes) -> bytes:
+            data = b"".join(packets)
             garbled = self._speed and termios.tcgetattr(self._slave)[5] != self._speed
             data = self._random.randbytes(len(data)) if garbled else data
             self._outbox.send(data, partial(os.write, self._master))

@@ -1,9 +1,12 @@
 """Live sessions and the devices that feed them."""
 
+import os
 from contextlib import contextmanager
+from unittest import mock
 
 import numpy as np
 
+from firmware_sim import Simulator
 from firmware_sim.amplifier import Amplifier
 from firmware_sim.device import Device
 from firmware_sim.settings import Settings
@@ -11,6 +14,7 @@ from rtecg.api import make_session
 from rtecg.devices.protocols import PROTOCOLS
 from rtecg.devices.protocols.base import Setup
 from rtecg.devices.timeline import Timeline
+from tests.helpers import need_program
 
 
 @contextmanager
@@ -20,6 +24,17 @@ def running(*arguments, **options):
         yield session
     finally:
         session.finish()
+
+
+@contextmanager
+def on_the_air(*arguments, **settings):
+    """A simulated Bluetooth device, on a private bus that bleak then takes for the system's."""
+    need_program("dbus-daemon")
+    with (
+        Simulator(*arguments, **settings) as board,
+        mock.patch.dict(os.environ, DBUS_SYSTEM_BUS_ADDRESS=board.port),
+    ):
+        yield board
 
 
 IDEAL = {"highpass": 0, "lowpass": 0, "noise": 0}

@@ -12,8 +12,10 @@ from rtecg.core.errors import InputError, warn
 
 Entry = dict[str, Any]
 
+_SCAN_S = 2.5
 _TITLES = {
     "serial": "Serial ports",
+    "bluetooth": "Bluetooth devices",
     "audio": "Sound inputs",
     "audio_out": "Sound outputs, for --to",
     "lsl": "LSL streams",
@@ -23,9 +25,9 @@ _TITLES = {
 @click.command("devices")
 @options.json_option
 def command(as_json: bool) -> None:
-    """Serial ports, sound cards and LSL streams, each as a spec to paste. No port is opened."""
+    """Serial ports, Bluetooth devices, sound cards and LSL streams, as specs to paste. None is opened."""
     groups: dict[str, list[Entry]] = {key: [] for key in _TITLES}
-    for find in (_serial, _audio, _lsl):
+    for find in (_serial, _bluetooth, _audio, _lsl):
         try:
             groups |= find()
         except InputError as error:  # a missing library must not hide the rest
@@ -62,6 +64,21 @@ def _serial() -> dict[str, list[Entry]]:
             for port in ports()
         ]
     }
+
+
+def _bluetooth() -> dict[str, list[Entry]]:
+    from rtecg.devices.bluetooth import adapter, strap, uart
+
+    seen = adapter.outcome(adapter.submit(adapter.scan(_SCAN_S, [strap.Strap.service, uart.Uart.service])))
+
+    def entry(each: adapter.Sighting) -> Entry:
+        if number := strap.id_of(each):
+            return {"spec": f"polar:{number}", "description": "Polar H10 chest strap"}
+        about = "Nordic UART" if uart.Uart.service in each.services else "if it is a board with a Nordic UART"
+        spec = uart.spec_of(each, seen)
+        return {"spec": spec, "description": about if each.name in spec else f"{each.name}, {about}"}
+
+    return {"bluetooth": [entry(each) for each in sorted(seen, key=lambda each: not strap.id_of(each))]}
 
 
 def _audio() -> dict[str, list[Entry]]:

@@ -1,1 +1,1 @@
-"""Wire protocols, the timeline that they share, transports, and the libraries for LSL and sound."""
+"""Wire protocols, transports, the timeline and reconnect loop that they share, and the devices' libraries."""

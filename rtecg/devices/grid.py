@@ -12,9 +12,10 @@ _SLACK_S = 0.015  # within this of the grid, a steady stream passes through unch
 _STALL_S = 0.6
 
 
-def nominal(rate: float) -> float | None:
-    """The round rate that a timer was set to, if `rate` is close to one."""
-    return next((float(usual) for usual in _USUAL_RATES if abs(rate / usual - 1) < _CLOCK_ERROR), None)
+def nominal(rate: float, odd_rates: tuple[float, ...] = ()) -> float | None:
+    """The rate that a timer was set to, if `rate` is close to a round one or to one of `odd_rates`."""
+    nearest = min(_USUAL_RATES + odd_rates, key=lambda usual: abs(rate / usual - 1))
+    return float(nearest) if abs(rate / nearest - 1) < _CLOCK_ERROR else None
 
 
 class Grid:
@@ -35,7 +36,8 @@ class Grid:
     @classmethod
     def if_needed(cls, rate: float, byte_rate: float, baud: int) -> Self | None:
         """None if a timer paces the lines. The stock sketch's 9600 baud is tried, as a pty has no rate."""
-        use = min((byte_rate / (link / 10) for link in (baud, 9600)), key=lambda share: abs(share - 1))
+        shares = [byte_rate / (link / 10) for link in (baud, 9600)] if baud else [0.0]
+        use = min(shares, key=lambda share: abs(share - 1))
         if nominal(rate) and abs(use - 1) > 0.015:
             return None
         fs = float(f"{rate:.3g}")

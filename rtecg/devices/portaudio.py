@@ -1,6 +1,10 @@
 """Loading sounddevice and choosing a sound card, for the audio source and sink."""
 
+import ctypes
+import re
+import sys
 import threading
+from collections import Counter
 from contextlib import suppress
 from typing import Any, Literal
 
@@ -9,6 +13,10 @@ from rtecg.core.errors import InputError
 Direction = Literal["input", "output"]
 
 USUAL_RATES = (48000.0, 44100.0)
+
+# These stand for whichever card the system prefers at the moment.
+_ALIAS = re.compile("(sys)?default$|pulse$|pipewire$|Microsoft Sound ?Mapper|Primary Sound Capture")
+_COINIT_MULTITHREADED = 0
 
 _lock = threading.Lock()
 _streams: set[Any] = set()
@@ -50,6 +58,37 @@ def choose(wanted: str | None, direction: Direction) -> dict[str, Any]:
             raise InputError(f"several sound {direction}s fit {wanted!r}; choose from {_listed(known)}")
     what = f"default sound {direction}" if wanted is None else f"sound {direction} {wanted!r}"
     raise InputError(f"there is no {what}; available: {_listed(known)}")
+
+
+class SameCard:
+    """Finds an input again after an unplug. Another in its place could be the room's microphone."""
+
+    def __init__(self, card: dict[str, Any]) -> None:
+        self.name, self._key = card["name"], _key(card)
+        inputs = list(cards("input").values())
+        # Twins, and what lies behind an alias, cannot be told apart; so all of those must be back.
+        self._needed = Counter(
+            key for key in map(_key, inputs) if key == self._key or _ALIAS.match(self.name)
+        )
+        self._place = [each["index"] for each in inputs if _key(each) == self._key].index(card["index"])
+
+    def find(self) -> dict[str, Any] | None:
+        inputs = list(cards("input").values())
+        present = Counter(map(_key, inputs))
+        if not present >= self._needed or present[self._key] != self._needed[self._key]:
+            return None
+        return [each for each in inputs if _key(each) == self._key][self._place]
+
+
+def _key(card: dict[str, Any]) -> tuple[str, Any]:
+    """A card's number, and the (hw:1,0) in its name, may change when it is plugged in again."""
+    return re.sub(r" \(hw:.*", "", card["name"]), card.get("hostapi")
+
+
+def prepare_thread() -> None:
+    """Call it on any thread that will start a stream: WASAPI fails on one that has not set up COM."""
+    if sys.platform == "win32":
+        ctypes.windll.ole32.CoInitializeEx(None, _COINIT_MULTITHREADED)
 
 
 def _listed(known: dict[str, Any]) -> str:

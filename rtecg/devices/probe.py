@@ -7,17 +7,15 @@ from dataclasses import dataclass
 from rtecg.core.errors import InputError
 from rtecg.devices.protocols import PROTOCOLS, RECOGNISED
 from rtecg.devices.protocols.base import Decoder, Setup
-from rtecg.devices.serial_port import Port, available
+from rtecg.devices.transport import Transport
 from rtecg.engine.clock import line_under, now
-
-BAUDS = (115200, 9600, 57600, 230400, 38400, 19200, 250000, 500000, 460800, 921600, 1000000)
 
 _DWELL_S = 0.12  # of unreadable bytes, before the next baud rate is tried
 _GARBLED_S = 2.3  # a boot loader talks at a rate of its own for up to 2 s
 _GRACE_S = 1.0
 _STEADY_S = 0.1  # frames that stop sooner were left over from before the board reset
-_HELLO_S, _START_S = 0.8, 0.3
-_MEASURE_S = 1.5
+_START_S = 0.8  # a USB adapter may hold the first frames back until it has 4 kB of them
+_LONGEST_ANSWER = 1 << 16
 _PIECE = 64
 _TEXT = bytes(range(32, 127)) + b"\t\r\n"
 
@@ -51,10 +49,12 @@ class _Candidate:
 class Probe:
     """Listens with every decoder at once, so that it can name the right protocol when given a wrong one."""
 
-    def __init__(self, port: Port, setup: Setup, chosen: Decoder | None, bauds: list[int]) -> None:
+    def __init__(self, port: Transport, setup: Setup, chosen: Decoder | None, bauds: list[int]) -> None:
         self._port, self._setup, self._chosen, self._bauds = port, setup, chosen, bauds
         self._tried = [port.baud]
         self._total, self._garbled = 0, 0.0
+        self._answer, self._greeted = b"", False  # all that came since the last hello; it was in time
+        self._complaint: str | None = None
         self._begin()
 
     def _begin(self) -> None:
@@ -68,7 +68,7 @@ class Probe:
     def find(self, seconds: float) -> Decoder:
         chosen = self._chosen
         slowness = 10 / chosen.fs if chosen and chosen.fs else 0.0
-        self._given_up = now() + seconds + slowness
+        self._given_up = now() + seconds + slowness + (chosen.hello_s if chosen and chosen.hello else 0.0)
         while now() < self._deadline:
             if chosen and chosen.hello:
                 self._wake(chosen)
@@ -81,31 +81,42 @@ class Probe:
                 self._tried.append(self._bauds[len(self._tried) % len(self._bauds)])
                 self._port.set_baud(self._tried[-1])
                 self._begin()
-        raise InputError(f"{self._port.name}: {self._diagnosis(seconds)}; {available()}")
+        parts = [self._complaint] if self._complaint else [self._diagnosis(seconds), self._port.others()]
+        raise InputError(f"{self._port.name}: {'; '.join(filter(None, parts))}")
 
     @property
     def _deadline(self) -> float:
         """A board that has begun to make sense, or may yet at another baud rate, is given longer."""
-        answered = self._chosen and self._chosen.hello and self._chosen.greeted(self._heard)
         untried = self._garbled and len(self._tried) <= len(self._bauds)
-        hopeful = answered or untried or any(candidate.promising for candidate in self._candidates)
+        hopeful = self._greeted or untried or any(candidate.promising for candidate in self._candidates)
         return self._given_up + (_GRACE_S if hopeful else 0.0)
 
     def _wake(self, decoder: Decoder) -> None:
         """This is repeated, since a board that resets when its port opens misses the first commands."""
-        if not decoder.greeted(self._heard):
+        if not self._greeted:
+            self._answer = b""
             self._port.send([decoder.stop, decoder.hello], decoder.pause)
-            until = min(now() + _HELLO_S, self._deadline)
-            while now() < until and not decoder.greeted(self._heard):
+            until = now() + decoder.hello_s
+            while now() < until and not decoder.greeted(self._answer):
                 self._hear()
+            if decoder.greeted(self._answer):
+                decoder.learn(self._answer)
+                self._greeted, self._answer, self._complaint = True, b"", None
+                self._given_up = max(self._given_up, now() + _START_S)
         time.sleep(decoder.pause)
-        self._port.send(decoder.start(), decoder.pause)
+        self._port.send(decoder.start(), decoder.pause)  # a copy of a board may obey, and yet not greet
         self._candidates[0] = _Candidate(decoder)
 
     def _listen(self, seconds: float) -> Decoder | None:
         until = min(now() + seconds, self._deadline)
         while True:
             self._hear()
+            if not self._greeted and self._answer and self._chosen and self._chosen.greeted(self._answer):
+                # It was started before it had said what it is, and so perhaps with the wrong commands.
+                self._chosen.learn(self._answer)
+                self._port.send([self._chosen.stop], 0.0)
+                self._greeted, self._given_up = True, max(self._given_up, now() + 2 * _START_S)
+                return None
             for candidate in self._candidates:
                 decoder = candidate.decoder
                 if candidate.proven and self._chosen not in (None, decoder):
@@ -113,7 +124,6 @@ class Probe:
                         f"{self._port.name} sends the {decoder.name} protocol; write protocol={decoder.name}"
                     )
                 if candidate.proven:
-                    decoder.greeted(self._heard)
                     return decoder
             if now() > (self._deadline if seconds and self._candidates[0].promising else until):
                 return None
@@ -122,6 +132,9 @@ class Probe:
         if data := self._port.read():
             self._total += len(data)
             self._heard, self._since = (self._heard + data)[-2048:], self._since or now()
+            if self._chosen and self._chosen.hello:
+                self._answer = (self._answer + data)[:_LONGEST_ANSWER]
+                self._complaint = self._chosen.complaint(self._answer)
             # A flood is judged by its end, so that it cannot hold up the verdict.
             for candidate in self._candidates:
                 candidate.feed(data[-8192:], now())
@@ -143,6 +156,7 @@ class Probe:
             return (
                 f"nothing came in {seconds:g} s; switch the board on, or if it must be asked, "
                 "add protocol=cyton or protocol=bitalino"
+                + ("; an ESP32 may need dtr=false,rts=false" if self._port.baud else "")
             )
         for candidate in self._candidates:
             if candidate.decoder.frames and candidate.decoder.layout() is None:
@@ -150,27 +164,30 @@ class Probe:
             if candidate.promising:
                 return f"{candidate.decoder.name} samples came, and then stopped; check the board's power"
         if self._is_text() and not set(self._heard) & set(b"\r\n"):
-            return "text comes, but no newline; print one sample per line, or check baud= and protocol="
+            settings = "baud= and protocol=" if self._port.baud else "protocol="
+            return f"text comes, but no newline; print one sample per line, or check {settings}"
         if self._is_text():
             last = self._heard.strip().splitlines()[-2:][:1] or [b""]
             return (
                 f"text comes, such as {last[0][:40].decode(errors='replace')!r}, but too few samples; "
                 "print only numbers, check protocol=, or give a slow board a longer wait="
             )
+        cause = f"{self._total} bytes came, but no {chosen.name if chosen else 'known'} frames"
+        if not self._port.baud:
+            return f"{cause}; rtecg knows protocol={'|'.join(PROTOCOLS)}"
         return (
-            f"{self._total} bytes came, but no {chosen.name if chosen else 'known'} frames at "
-            f"{', '.join(map(str, sorted(set(self._tried))))} baud; the baud rate or the protocol is wrong: "
-            f"give baud=N and protocol={'|'.join(PROTOCOLS)}"
+            f"{cause} at {', '.join(map(str, sorted(set(self._tried))))} baud; "
+            f"the baud rate or the protocol is wrong: give baud=N and protocol={'|'.join(PROTOCOLS)}"
         )
 
 
-def measure(port: Port, decoder: Decoder) -> tuple[float, float]:
+def measure(port: Transport, decoder: Decoder) -> tuple[float, float]:
     """Samples and bytes per second, by the host clock."""
     samples: list[tuple[float, float]] = []
     sizes: list[tuple[float, float]] = []
     count = size = 0
-    deadline = now() + 4 * _MEASURE_S
-    while len(samples) < 4 or samples[-1][1] - samples[0][1] < _MEASURE_S:
+    deadline = now() + 4 * port.measure_s
+    while len(samples) < 4 or samples[-1][1] - samples[0][1] < port.measure_s:
         if now() > deadline:
             raise InputError(f"{port.name}: samples come too seldom to measure their rate; give --fs")
         data, moment = port.read(), now()

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import select
 import sys
 import time
@@ -14,8 +15,15 @@ import serial
 from serial.tools import list_ports
 
 from rtecg.core.errors import InputError
+from rtecg.devices.reconnect import Unplugged
+from rtecg.devices.transport import Transport
+
+BAUDS = (115200, 9600, 57600, 230400, 38400, 19200, 250000, 500000, 460800, 921600, 1000000)
 
 _READ_S = 0.05
+_WRITE_S = 2.0  # a Bluetooth COM port whose device is out of range takes no bytes, and never says so
+_WINDOWS_BUFFER = 1 << 20  # bytes; its own 4 kB last a SpikerBox 0.2 s
+_ACCESS_DENIED, _SHARING_VIOLATION, _NOT_FOUND, _TIMED_OUT = 5, 32, (2, 3), 121  # Windows' error codes
 _FULL_READ, _MOST_BYTES = 4000, 1 << 18  # a terminal hands over 4 kB at a time
 
 if sys.platform == "win32":
@@ -24,10 +32,6 @@ else:
     import termios
 
     _FAILURES = (OSError, ValueError, termios.error)
-
-
-class Unplugged(Exception):
-    """The port has gone. The system says so in several ways, depending on the call."""
 
 
 def ports() -> list[Any]:
@@ -45,15 +49,19 @@ def available() -> str:
 def _unplugging() -> Iterator[None]:
     try:
         yield
+    except serial.SerialTimeoutException as error:
+        raise Unplugged("takes no commands") from error
     except _FAILURES as error:
         raise Unplugged from error
 
 
-class Port:
+class Port(Transport):
     """Opened exclusively, and read in bulk."""
 
-    def __init__(self, name: str, baud: int) -> None:
-        self.name, self.baud = name, baud
+    burst_remedy = "set the USB adapter's latency timer to 1 ms (on Windows, in the port's advanced settings)"
+
+    def __init__(self, name: str, baud: int, dtr: bool = True, rts: bool = True) -> None:
+        self.name, self.baud, self._dtr, self._rts = name, baud, dtr, rts
         self._serial: Any = None
         self._identity: tuple[Any, ...] | None = None
 
@@ -68,6 +76,7 @@ class Port:
 
     def reopen(self) -> bool:
         """A USB adapter may come back under another name, and another may have taken this one."""
+        self.close()
         names = [p.device for p in ports() if _identity(p) == self._identity] if self._identity else []
         with suppress(*_FAILURES):
             if names or not self._identity:
@@ -76,20 +85,26 @@ class Port:
         return False
 
     def _connect(self, name: str) -> None:
-        self._serial = serial.serial_for_url(name, self.baud, timeout=_READ_S, exclusive=True)
+        port = serial.serial_for_url(name, self.baud, timeout=_READ_S, exclusive=True, do_not_open=True)
+        port.dtr, port.rts = self._dtr, self._rts
+        if not name.lower().startswith("rfc2217:"):  # which refuses one
+            port.write_timeout = _WRITE_S
+        port.open()
+        self._serial = port
         plain = type(self._serial).__module__.endswith(("serialposix", "protocol_socket"))
         self._descriptor = self._serial.fileno() if plain and os.name == "posix" else None
         with suppress(AttributeError, NotImplementedError, *_FAILURES):
             self._serial.set_low_latency_mode(True)  # or an FTDI adapter gathers bytes for 16 ms
+        with suppress(AttributeError, *_FAILURES):
+            self._serial.set_buffer_size(rx_size=_WINDOWS_BUFFER, tx_size=4096)
 
-    def read(self, timeout: float = _READ_S) -> bytes:
-        """All that has come, as soon as anything has; nothing after a short wait."""
+    def read(self) -> bytes:
         try:
             if (descriptor := self._descriptor) is None:
                 # On a socket, `in_waiting` is 1 however much is queued.
                 return self._serial.read(_FULL_READ if "://" in self.name else self._serial.in_waiting or 1)
             data = b""
-            while len(data) < _MOST_BYTES and select.select((descriptor,), (), (), 0 if data else timeout)[0]:
+            while len(data) < _MOST_BYTES and select.select((descriptor,), (), (), 0 if data else _READ_S)[0]:
                 data += (part := os.read(descriptor, _MOST_BYTES))
                 if not data:
                     raise Unplugged
@@ -102,6 +117,8 @@ class Port:
             raise Unplugged from error
 
     def send(self, commands: Iterable[bytes], pause: float) -> None:
+        if self._serial is None:
+            raise Unplugged
         for number, command in enumerate(commands):
             time.sleep(pause if number else 0.0)
             with _unplugging(), suppress(BlockingIOError):
@@ -120,9 +137,8 @@ class Port:
             self.baud = baud
         self.discard()
 
-    @property
-    def is_open(self) -> bool:
-        return self._serial is not None
+    def others(self) -> str:
+        return available()
 
     def close(self) -> None:
         port, self._serial = self._serial, None
@@ -137,11 +153,15 @@ def _identity(port: Any) -> tuple[Any, ...]:
 
 def _explain(name: str, error: Exception) -> str:
     number, text = getattr(error, "errno", None), str(error)
-    if number in (errno.EAGAIN, errno.EBUSY) or "Access is denied" in text:
+    # On Windows pyserial gives only the error's repr: text in the user's language, and then the code.
+    windows = int(match[1]) if (match := re.search(r"Error\(\d+, .*, (\d+)\)$", text)) else None
+    if windows == _TIMED_OUT:
+        return "the device behind this port does not answer; switch it on, and bring it into range"
+    if number in (errno.EAGAIN, errno.EBUSY) or windows in (_ACCESS_DENIED, _SHARING_VIOLATION):
         return "the port is busy: another program has it open; close that one (a serial monitor, or rtecg)"
     if number in (errno.EACCES, errno.EPERM):
         return f"no permission to open it; join the group {_group(name)} and log in again"
-    if number == errno.ENOENT or "FileNotFoundError" in text:
+    if number == errno.ENOENT or windows in _NOT_FOUND:
         return "no such port; check the cable and the name"
     if number == errno.EISDIR or "Could not configure port" in text:
         return "this is no serial port; to read a file, leave out 'serial:'"

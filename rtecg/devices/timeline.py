@@ -8,8 +8,11 @@ import numpy as np
 from rtecg.core.events import Contact, Event, Gap, stamp
 from rtecg.core.stream import StreamInfo
 from rtecg.devices.protocols.base import Channel, Run
+from rtecg.engine.clock import now
 from rtecg.engine.slip import JITTER_S, Slip
 from rtecg.engine.source import Chunk
+
+UNKNOWN_LOSS = 2**31  # as a run's `skipped`: more than can be true, so the host clock is asked
 
 _SILENCE_S = 0.3  # a counter that jumps after this long may have restarted
 _IMPOSSIBLE_S = 5.0  # one that claims samples from this far in the future has
@@ -19,7 +22,8 @@ _HOLD_S = 0.6  # the longest that samples wait for the host clock's verdict on w
 class Timeline:
     """Trusts the counter as far as it can count, and the host clock beyond that.
 
-    With `complete`, the runs tell of every loss, and the host clock is asked only after a restart.
+    With `complete`, the runs tell of every loss, and the host clock is asked only after a restart of
+    the counter, if there is one.
     """
 
     def __init__(self, fs: float, channels: Sequence[Channel], wrap: int, complete: bool) -> None:
@@ -50,6 +54,10 @@ class Timeline:
             return []
         held, self._held = self._held, []
         return [self._chunk(run, moment) for runs, moment, _ in held for run in runs]
+
+    def idle(self) -> list[Chunk]:
+        """What to yield while nothing comes: samples that were held back, or else an empty chunk."""
+        return self.place([], now()) or [Chunk(self.end, np.empty((0, self.info.width)))]
 
     def _count(self, runs: list[Run], arrived: float) -> None:
         slip, jump = self._slip, None
@@ -98,5 +106,5 @@ class Timeline:
             events = [Contact(*stamp(start, fs), changes[0][0])]
         if self._blank_since is not None:  # the board sent no values meanwhile
             events.append(Gap(*stamp(self._blank_since, fs, start), start - self._blank_since, "lead_off"))
-        self._blank_since = start if run.lead_off and math.isnan(run.rows[0][0]) else None
+        self._blank_since = start if run.lead_off and len(run.rows) and math.isnan(run.rows[0][0]) else None
         return events

@@ -19,6 +19,11 @@ SOURCES: Registry[Source] = Registry(
         "audio": "rtecg.sources.audio:AudioSource",
         "lsl": "rtecg.sources.lsl:LslSource",
     },
+    added={
+        "polar": "rtecg.sources.polar:PolarSource",
+        "ble": "rtecg.sources.ble:BleSource",
+        "brainflow": "rtecg.sources.brainflow:BrainFlowSource",
+    },
 )
 
 

@@ -2,7 +2,6 @@
 
 import logging
 import re
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from queue import Empty, SimpleQueue
@@ -10,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from rtecg.core.errors import InputError, warn
+from rtecg.core.errors import InputError
 from rtecg.core.options import option
 from rtecg.core.stream import Array, StreamInfo
 from rtecg.devices import portaudio
+from rtecg.devices.reconnect import reconnecting
 from rtecg.engine.clock import now
 from rtecg.engine.feed import filling
 from rtecg.engine.slip import Slip
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 _LOWEST_CARD_RATE = 44100.0  # a driver that offers less may get there without a proper filter
 _FULL_SCALE = 32767 / 32768
 _BLOCK_S, _BUFFER_S = 0.01, 0.1
-_DEAD_S, _RETRY_S, _WAIT_S = 3.0, 1.0, 0.1
+_DEAD_S, _WAIT_S = 3.0, 0.1
 _MOST_BLOCKS = 6000
 
 
@@ -42,7 +42,7 @@ class AudioSource(Source):
 
     def open(self) -> StreamInfo:
         card = portaudio.choose(self.device, "input")
-        self._card_name = card["name"]
+        self._card = portaudio.SameCard(card)
         asked = [self.fs] if self.fs and self.fs >= _LOWEST_CARD_RATE else []
         most = card["max_input_channels"]
         if self.channels > most:
@@ -88,29 +88,29 @@ class AudioSource(Source):
         return self._captured() if self._resampler is None else self._resampled(self._resampler)
 
     def _captured(self) -> Iterator[Chunk]:
+        portaudio.prepare_thread()
+        self._slip, self._end = Slip(self._rate, 2**32), 0
+        return reconnecting(f"the sound card {self._card.name!r}", self._connected, self._reopen, self._idle)
+
+    def _idle(self) -> list[Chunk]:
+        return [Chunk(self._end, np.empty((0, self._info.width)))]
+
+    def _connected(self) -> Iterator[Chunk]:
         """The card has no counter, so the host clock measures each loss that it or a restart owns up to."""
-        slip, end, reason = Slip(self._rate, 2**32), 0, None
-        nothing = np.empty((0, self._info.width))
-        while True:
-            for blocks in self._deliveries():
-                if not blocks:
-                    yield Chunk(end, nothing)
-                    continue
-                rows, arrived = sum(len(samples) for samples, _, _ in blocks), blocks[-1][1]
-                late = round(slip.lateness(end + rows - 1, arrived) / slip.period)
-                for samples, moment, overflowed in blocks:
-                    reason = reason or ("overflow" if overflowed else None)
-                    if reason and end:
-                        end, late = end + max(late, 1), 0
-                    yield Chunk(end, samples.astype(np.float64), (), reason or "lost", None, moment)
-                    end, reason = end + len(samples), None
-                slip.observe(end - 1, arrived)
-            warn(f"the sound card {self._card_name!r} has stopped; waiting for it to come back")
-            reason = "restart"
-            while not self._reconnect():
-                for _ in range(round(_RETRY_S / _WAIT_S)):
-                    yield Chunk(end, nothing)
-                    time.sleep(_WAIT_S)
+        slip, reason = self._slip, "restart" if self._end else None
+        for blocks in self._deliveries():
+            if not blocks:
+                yield from self._idle()
+                continue
+            rows, arrived = sum(len(samples) for samples, _, _ in blocks), blocks[-1][1]
+            late = round(slip.lateness(self._end + rows - 1, arrived) / slip.period)
+            for samples, moment, overflowed in blocks:
+                reason = reason or ("overflow" if overflowed else None)
+                if reason and self._end:
+                    self._end, late = self._end + max(late, 1), 0
+                yield Chunk(self._end, samples.astype(np.float64), (), reason or "lost", None, moment)
+                self._end, reason = self._end + len(samples), None
+            slip.observe(self._end - 1, arrived)
 
     def _deliveries(self) -> Iterator[list[tuple[Array, float, bool]]]:
         """The blocks that have come, until the stream ends or freezes."""
@@ -129,13 +129,12 @@ class AudioSource(Source):
             if any(block is None for block in blocks):
                 return
 
-    def _reconnect(self) -> bool:
+    def _reopen(self) -> bool:
         self.close()
         portaudio.rescan()
         with suppress(InputError, portaudio.load().PortAudioError):
-            # A card's number, and the (hw:1,0) in its name, may change when it is plugged in again.
-            wanted = self.device and re.sub(r" \(hw:.*", "", self._card_name)
-            self._connect(portaudio.choose(wanted, "input"), [self._rate], [self._info.width])
+            if card := self._card.find():
+                self._connect(card, [self._rate], [self._info.width])
         return self._stream is not None
 
     def _resampled(self, resampler: Pipeline) -> Iterator[Chunk]:

@@ -4,13 +4,16 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from itertools import islice
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import rtecg
+from rtecg.devices import portaudio
+from rtecg.sources import make_source
 from tests.helpers import RTECG, cli, need_program, read_jsonl, started, wait_for
 
 ASOUND = """
@@ -133,3 +136,51 @@ def test_no_such_card_lists_the_others(monkeypatch):
         rtecg.read("audio:mic", duration=1)
     with pytest.raises(rtecg.InputError, match="no sound output 'USB'; available: none"):
         rtecg.run("synth", "raw", "audio:USB")
+
+
+@pytest.mark.parametrize(
+    ("before", "unplugged", "after"),
+    [
+        (["USB (hw:1,0)", "Mic"], ["Mic"], ["Mic", "USB (hw:2,0)"]),
+        (["USB", "Mic"], ["USB Mic", "Mic"], ["USB Mic", "USB"]),
+        (["USB", "USB"], ["USB"], ["USB", "USB"]),
+        (["default", "USB", "Mic"], ["default", "Mic"], ["default", "Mic", "USB"]),
+    ],
+)
+def test_after_an_unplug_only_the_same_card_will_do(before, unplugged, after, monkeypatch):
+    names, opened, ends = before, [], []
+
+    def query_devices(kind=None):
+        card = Card.INFO | {"max_input_channels": 1}
+        cards = [card | {"name": name, "index": index} for index, name in enumerate(names)]
+        return cards[0] if kind else cards
+
+    def input_stream(device, finished_callback, **_):
+        opened.append(names[device]), ends.append(finished_callback)
+        return Stream()
+
+    class Stream:
+        samplerate, channels = 48000, 1
+        start = close = staticmethod(lambda: None)
+
+    library = SimpleNamespace(query_devices=query_devices, InputStream=input_stream, PortAudioError=OSError)
+    library._terminate = library._initialize = lambda: None
+    monkeypatch.setitem(sys.modules, "sounddevice", library)
+    with closing(make_source("audio")) as source, pytest.warns(rtecg.SignalWarning, match="has gone"):
+        source.open()
+        chunks, names = source.chunks(), unplugged
+        ends[0]()
+        assert (len(list(islice(chunks, 2))), opened) == (2, before[:1])
+        names = after
+        next(_ for _ in chunks if len(opened) > 1)
+    assert opened[1].split(" (")[0] == before[0].split(" (")[0]
+
+
+def test_on_windows_the_capturing_thread_sets_up_com(monkeypatch):
+    threads = []
+    ole32 = SimpleNamespace(CoInitializeEx=lambda *_: threads.append(threading.current_thread()))
+    monkeypatch.setitem(sys.modules, "sounddevice", Card())
+    monkeypatch.setattr(portaudio, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(portaudio, "ctypes", SimpleNamespace(windll=SimpleNamespace(ole32=ole32)))
+    rtecg.run("audio:usb", "raw", duration=0.05)
+    assert [thread.name for thread in threads] == ["rtecg source"]

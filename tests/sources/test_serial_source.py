@@ -50,7 +50,8 @@ def alarms(sink):
         ({"tcp": 0}, "", 1000, 1),
         ({"protocol": "ascii", "fs": 500, "baud": 57600}, ",bits=10,vref=5,gain=500", 500, 1),
         ({"protocol": "olimex", "fs": 250}, ",vref=5,gain=500", 250, 6),
-        ({"protocol": "spikerbox"}, ",vref=5,gain=500,fs=10000", 10000, 1),
+        ({"protocol": "spikerbox"}, ",vref=5,gain=500,fs=10050.25", 10050.25, 1),
+        ({"protocol": "humanspikerbox"}, ",vref=5,gain=500,fs=5000", 5000, 2),
         ({"protocol": "cyton", "fault": "reset@0:2"}, ",protocol=cyton,gain=12", 250, 8),
         ({"protocol": "daisy"}, ",protocol=cyton", 125, 16),
         ({"protocol": "bitalino", "fault": "reset@0:1"}, ",protocol=bitalino,fs=100,channels=6", 100, 6),
@@ -187,9 +188,12 @@ def test_a_port_that_does_not_open_is_explained(tmp_path, monkeypatch):
 def test_reading_a_board_that_falls_silent_ends():
     with Simulator() as board:
         source = make_source(f"serial:{board.port},wait=30")
-        threading.Thread(
-            target=lambda: wait_for(lambda: source._timeline) and board.inject("silence:99")
-        ).start()
+
+        def fall_silent():
+            wait_for(lambda: source._reader and source._reader.timeline)
+            board.inject("silence:99")
+
+        threading.Thread(target=fall_silent).start()
         assert len(rtecg.read(source, duration=2).samples) < 2000
 
 

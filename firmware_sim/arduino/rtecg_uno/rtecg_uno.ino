@@ -19,6 +19,9 @@ const uint8_t LEAD_OFF_PINS[] = {10, 11};
 const float GAIN = 0;
 const float ADC_RANGE_MV = 5000;
 const int32_t ZERO_CODE = 338;  // the output at rest: half of an AD8232's 3.3 V supply
+// The output is sure to reach only 0.1 V from each supply rail. At these codes and beyond, rtecg says `clipped`.
+// For a front end that fills the converter's range, use 0 and 1023.
+const int32_t LOWEST_CODE = 20, HIGHEST_CODE = 655;
 
 const uint16_t TIMER_TICKS = F_CPU / 8 / RATE_HZ;
 
@@ -85,7 +88,8 @@ void send(const void *payload, uint8_t size) {
 
 void describe() {
   const float scale = GAIN ? ADC_RANGE_MV / 1024 / GAIN : 0;
-  const Description description = {1, 1, 1, 2, F_CPU / 8.0 / TIMER_TICKS, scale, ZERO_CODE, 0, 1023, "ECG"};
+  const float rate = F_CPU / 8.0 / TIMER_TICKS;
+  const Description description = {1, 1, 1, 2, rate, scale, ZERO_CODE, LOWEST_CODE, HIGHEST_CODE, "ECG"};
   send(&description, sizeof description);
 }
 

@@ -6,9 +6,11 @@ from rtecg.devices.protocols.bitalino import Bitalino
 from rtecg.devices.protocols.cyton import Cyton, Daisy
 from rtecg.devices.protocols.native import Native
 from rtecg.devices.protocols.olimex import Olimex
-from rtecg.devices.protocols.spikerbox import SpikerBox
+from rtecg.devices.protocols.spikerbox import HumanSpikerBox, SpikerBox
 
 PROTOCOLS: dict[str, type[Decoder]] = {
-    decoder.name: decoder for decoder in (Native, Cyton, Daisy, Bitalino, Olimex, SpikerBox, Ascii)
+    decoder.name: decoder
+    for decoder in (Native, Cyton, Daisy, Bitalino, Olimex, SpikerBox, HumanSpikerBox, Ascii)
 }
-RECOGNISED = (Native, Cyton, Olimex, SpikerBox, Ascii)  # can be told from their bytes; the surest first
+# These can be told from their bytes; the surest first.
+RECOGNISED = (Native, Cyton, Olimex, SpikerBox, HumanSpikerBox, Ascii)

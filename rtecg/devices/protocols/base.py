@@ -41,12 +41,14 @@ class Decoder:
     bauds: ClassVar[tuple[int, ...]] = ()  # the board's own; none if it is up to the firmware
     proof: ClassVar[int] = 8  # this many clean samples in a row show that the protocol is right
     fs: float | None = None  # None: it must be measured
+    timer_rates: ClassVar[tuple[float, ...]] = ()  # what may be measured, besides the round rates
     wrap = 1  # the modulus of the sample counter; 1 if there is none
     rows_per_frame = 1.0
     frames = 0  # good ones so far, where a frame proves itself by a checksum
 
     # A board that sends only when it is asked.
     hello: ClassVar[bytes] = b""  # makes it introduce itself
+    hello_s: ClassVar[float] = 0.8  # the longest that this takes
     stop: ClassVar[bytes] = b""
     pause: ClassVar[float] = 0.0  # seconds between two commands
 
@@ -72,6 +74,13 @@ class Decoder:
     def greeted(self, heard: bytes) -> bool:
         """Does `heard` hold the whole answer to `hello`?"""
         return True
+
+    def learn(self, heard: bytes) -> None:
+        """Take the board's make-up from that answer. This comes before `start`, and never after it."""
+
+    def complaint(self, heard: bytes) -> str | None:
+        """Trouble that the answers report and that may pass. Raises InputError for one that will not."""
+        return None
 
     def start(self) -> list[bytes]:
         """The commands that set the board up and start it, whatever state it is in."""

@@ -18,6 +18,7 @@ class Cyton(FixedFrames):
     size = 33
     sync = b"\xa0"
     hello, stop, pause = b"v", b"s", 0.02
+    hello_s = 1.6  # it resets for 0.92 s, or 1.04 s with a Daisy, and the radio adds its own delay
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -32,11 +33,21 @@ class Cyton(FixedFrames):
         self.fs, self.wrap, self.rows_per_frame = (125.0, 128, 0.5) if daisy else (250.0, 256, 1.0)
 
     def greeted(self, heard: bytes) -> bool:
+        return b"$$$" in heard.partition(b"OpenBCI")[2]  # every other answer ends in $$$ too
+
+    def learn(self, heard: bytes) -> None:
+        if self.setup.channels is None:
+            self._set_daisy(b"On Daisy" in heard)
+
+    def complaint(self, heard: bytes) -> str | None:
         if b"no daisy to attach" in heard:
             raise InputError("this Cyton has no Daisy; use protocol=cyton, with its 8 channels")
-        if self.setup.channels is None and b"On Daisy" in heard:
-            self._set_daisy(True)
-        return b"$$$" in heard
+        if b"Failure: Communications timeout" in heard:
+            return (
+                "the dongle gets no answer from the Cyton; set the board's switch to PC, check its battery, "
+                "and put both on the same radio channel"
+            )
+        return None
 
     def start(self) -> list[bytes]:
         gain = abs(self.setup.gain or 24)

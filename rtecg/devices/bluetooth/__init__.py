@@ -1,0 +1,1 @@
+"""Bluetooth Low Energy, through bleak: the adapter, a connection, and the two kinds of device."""
