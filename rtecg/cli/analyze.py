@@ -1,5 +1,6 @@
 """`rtecg analyze`."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -52,21 +53,21 @@ def command(
     \b
     rtecg analyze study/ --out tables --by markers
     """
-    from rtecg.pipeline.pipeline import parse_stages
     from rtecg.study.batch import Batch
     from rtecg.study.job import Job
     from rtecg.study.records import find_records
-    from rtecg.study.variability import windows
 
     stages = options.chosen_stages(*map(settings.pop, ("preset", "stage", "low", "high")))
-    parse_stages(stages)
-    if window is not None:
-        windows([], window)
     if jobs and scheduler:
         raise InputError("a cluster has its own number of workers; give --jobs or --scheduler, not both")
     given = {key: value for key, value in settings.items() if value is not None}
+    template = Job("", stages, given, duration, by, window)
+    template.check()
+    logging.getLogger("rtecg").setLevel(
+        logging.WARNING
+    )  # a note on how each file is read would bury the errors
     records = find_records(paths, out)
-    batch = Batch(records, Job("", stages, given, duration, by, window), out, overwrite)
+    batch = Batch(records, template, out, overwrite)
     total, failed = len(batch.pending), 0
     try:
         with closing(_results(batch.jobs, jobs, scheduler)) as results, _progress(total) as advance:
@@ -91,15 +92,10 @@ def command(
 
 
 def _results(jobs: "list[Job]", count: int | None, scheduler: str | None) -> "Results":
-    import logging
-
     from rtecg.study import workers
 
     if scheduler and jobs:
         return workers.on_cluster(jobs, scheduler)
-    logging.getLogger("rtecg").setLevel(
-        logging.WARNING
-    )  # a line on how each file is read would bury the errors
     count = min(count or workers.usable_cores(), len(jobs))
     return workers.in_processes(jobs, count) if count > 1 else workers.in_this_process(jobs)
 

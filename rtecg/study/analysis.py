@@ -79,10 +79,18 @@ class Analysis:
 
     @cached_property
     def markers(self) -> pd.DataFrame:
-        """`t`, `text` and `clock`."""
+        """`t`, `text`, `duration` if the marker has one, and `clock`."""
         found = sorted((e for e in self._observed.events if isinstance(e, Marker)), key=lambda e: e.index)
         t, texts = np.array([each.t for each in found], float), [each.text for each in found]
-        return pd.DataFrame({"t": t, "text": pd.Series(texts, dtype=str), "clock": self._observed.clock(t)})
+        durations = np.array([each.duration for each in found], float)
+        return pd.DataFrame(
+            {
+                "t": t,
+                "text": pd.Series(texts, dtype=str),
+                "duration": durations,
+                "clock": self._observed.clock(t),
+            }
+        )
 
     def hrv(
         self,

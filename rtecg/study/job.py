@@ -5,18 +5,25 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from rtecg.core.errors import RunError, SignalWarning, describe
+from rtecg.core.stream import StreamInfo
 from rtecg.core.version import __version__
 from rtecg.engine.feed import Feed
 from rtecg.formats.text.writer import as_plain_text
+from rtecg.pipeline.pipeline import Pipeline, parse_stages
 from rtecg.sources import make_source
+from rtecg.sources.memory import InMemory
 from rtecg.study.analysis import Analysis
 from rtecg.study.corrections import Corrections, corrections_path
 from rtecg.study.reading import observe
+from rtecg.study.variability import windows
 
 _DECIMALS = 6  # a microsecond, and far below what any figure can be known to
+_ANY_FS = 2000.0  # one that every preset and heart can work at
+_FIT_ANY_FILE = ("quality", "beats", "alarms")  # the stages whose options depend on no rate or channel
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,17 @@ class Job:
     by: Literal["markers"] | None = None
     window: float | None = None
     version: str = __version__
+
+    def check(self) -> None:
+        """Refuse the settings that would fail on every record. It also compiles the kernels, once for all."""
+        if self.window is not None:
+            windows([], self.window)
+        any_file = {key: value for key, value in self.options.items() if key not in ("channel", "start")}
+        with Feed(InMemory(np.empty((0, 1)), StreamInfo.of(_ANY_FS), **any_file), self.duration):
+            stages = parse_stages(self.stages)
+            Pipeline(
+                [each for each in stages if isinstance(each, str) or each.label in _FIT_ANY_FILE], _ANY_FS
+            )
 
 
 @dataclass

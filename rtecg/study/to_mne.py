@@ -23,7 +23,7 @@ def raw_array(
     raw = mne.io.RawArray(samples.T, mne.create_info(list(info.channels), info.fs, types), verbose="error")
     if started := feed.started:
         raw.set_meas_date(started.astimezone(UTC) if started.tzinfo else started.replace(tzinfo=UTC))
-    notes = [(t, 0.0, text) for t, text in zip(markers["t"], markers["text"], strict=True)]
+    notes = [(row.t, np.nan_to_num(row.duration), row.text) for row in markers.itertuples()]
     notes += [(t, 0.0, f"beat/{label}") for t, label in zip(beats["t"], beats["label"], strict=True)]
     notes += [(row.start, row.end - row.start, f"{row.kind}/{row.name}") for row in episodes.itertuples()]
     notes += [(row.start, row.end - row.start, f"BAD_{row.name}") for row in unreadable.itertuples()]

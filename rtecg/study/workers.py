@@ -3,9 +3,11 @@
 Each way yields (the job's number, its result) as the jobs finish.
 """
 
+import asyncio
 import logging
 import multiprocessing
 import os
+import re
 import signal
 import threading
 from collections import deque
@@ -23,6 +25,7 @@ Results = Generator[tuple[int, JobResult], None, None]
 _TRIES = 2  # a worker can die by chance; a record that ends two is itself the cause
 _DIED = "the process that analysed it died, perhaps for lack of memory; try it alone, with --jobs 1"
 _CONNECT_S = 10
+_ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\w:.%]+\]):\d{1,5}")
 
 
 def usable_cores() -> int:
@@ -86,13 +89,15 @@ def _end_with_parent() -> None:
 def on_cluster(jobs: Sequence[Job], address: str) -> Results:
     """Dask gives the jobs of a worker that dies to another."""
     distributed = import_extra("distributed", "cluster", "--scheduler")
+    if not _ADDRESS.fullmatch(address):
+        raise InputError(f"{address!r} is no address of a scheduler; write tcp://HOST:PORT")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
+        asyncio.run(_greet(distributed, address))
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except Exception as error:
         raise InputError(
-            f"no Dask scheduler answers at {address}; start one with 'dask scheduler', "
-            "and give its address as tcp://HOST:PORT"
+            f"no Dask scheduler answers at {address}; check the address, or start one with 'dask scheduler'"
         ) from error
     with client:
         if not client.nthreads():
@@ -111,3 +116,10 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Results:
                 ) from error
             yield futures.pop(future), result
             future.release()
+
+
+async def _greet(distributed: Any, address: str) -> None:
+    """A client would wait for ever on a port that is open but no scheduler's, such as the dashboard's."""
+    arguments = distributed.Security().get_connection_args("client")
+    link = await asyncio.wait_for(distributed.comm.connect(address, _CONNECT_S, **arguments), _CONNECT_S)
+    await link.close()

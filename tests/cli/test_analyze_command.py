@@ -1,3 +1,4 @@
+import logging
 import os
 import shutil
 import subprocess
@@ -11,7 +12,6 @@ import pytest
 import rtecg
 from rtecg.cli import rtecg as command_line
 from rtecg.core.events import stamp
-from rtecg.study import workers
 from rtecg.study.corrections import Correction
 from rtecg.study.records import find_records
 from tests.helpers import RTECG, Scripted, need_program, started, synth, wait_for
@@ -25,9 +25,10 @@ def record(path, bpm=72, markers=()):
 
 
 @pytest.fixture
-def analyze(tmp_path, monkeypatch, capsys):
+def analyze(tmp_path, monkeypatch, capsys, caplog):
     """In this process. It gives the exit status, and the counts that were printed."""
     monkeypatch.chdir(tmp_path)
+    caplog.set_level(logging.getLogger("rtecg").level, "rtecg")  # so that it is put back afterwards
 
     def run(*arguments):
         jobs = [] if "--scheduler" in arguments else ["--jobs", "1"]
@@ -119,7 +120,14 @@ def test_by_markers_and_no_text_becomes_a_formula(analyze):
 def test_refusals(analyze, monkeypatch):
     record("a.xdf")
     Path("empty").mkdir()
-    for arguments, remedy in ((["empty"], "no recording"), (["nowhere"], "check the path")):
+    refused = {
+        "no recording": ["empty"],
+        "check the path": ["nowhere"],
+        "low less than high": ["a.xdf", "--low", "200"],
+        "positive number": ["a.xdf", "--duration", "-1"],
+        "1 s or more": ["a.xdf", "--window", "0"],
+    }
+    for remedy, arguments in refused.items():
         with pytest.raises(rtecg.InputError, match=remedy):
             analyze(*arguments)
     Path("out").mkdir()
@@ -127,6 +135,8 @@ def test_refusals(analyze, monkeypatch):
     with pytest.raises(rtecg.InputError, match="--overwrite"):
         analyze("a.xdf")
     assert Path("out/summary.csv").read_text() == "someone's own"
+    with pytest.raises(rtecg.InputError, match="tcp://HOST:PORT"):
+        analyze("a.xdf", "--overwrite", "--scheduler", "head")
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(rtecg.InputError, match=r"pip install 'rtecg\[cluster\]'"):
         analyze("a.xdf", "--overwrite", "--scheduler", "tcp://127.0.0.1:1")
@@ -144,10 +154,14 @@ def own_network():
     pytest.skip("needs permission to make network namespaces")
 
 
-def test_a_scheduler_that_does_not_answer(own_network, tmp_path):
+@pytest.mark.parametrize("port", [8786, 8787], ids=["closed", "silent"])
+def test_a_scheduler_that_does_not_answer(port, own_network, tmp_path):
     record(tmp_path / "a.xdf")
-    code = f"import {workers.__name__} as w, rtecg.cli as c; w._CONNECT_S = 0.2; c.main()"
-    arguments = ["analyze", "a.xdf", "--out", "out", "--scheduler", "tcp://127.0.0.1:8786"]
+    code = (
+        "import os, socket, rtecg.cli, rtecg.study.workers as workers; os.system('ip link set lo up');"
+        "silent = socket.create_server(('127.0.0.1', 8787)); workers._CONNECT_S = 0.2; rtecg.cli.main()"
+    )
+    arguments = ["analyze", "a.xdf", "--out", "out", "--scheduler", f"tcp://127.0.0.1:{port}"]
     result = subprocess.run(
         [*own_network, sys.executable, "-c", code, *arguments], cwd=tmp_path, capture_output=True, text=True
     )

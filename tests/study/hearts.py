@@ -1,6 +1,7 @@
 """Hearts whose variability is known, for the tests of whole recordings."""
 
 import numpy as np
+import wfdb
 
 import rtecg
 from rtecg.core.events import stamp
@@ -62,3 +63,15 @@ def marker(t, text):
 def corrections_of(path):
     with Feed(make_source(path)) as feed:
         return Corrections.of(feed.source, feed.info.fs)
+
+
+def annotated_hrv(header):
+    """RMSSD and SDNN in ms of the annotated normal intervals, if a record has ectopy and no AF or pacing."""
+    notes = wfdb.rdann(str(header.with_suffix("")), "atr")
+    symbols = np.array(notes.symbol)
+    beats = np.isin(symbols, list("NLRBAaJSVrFejnE/fQ?"))
+    normal = np.isin(symbols[beats], list("NLRB"))
+    if normal.all() or "/" in symbols or any(note.startswith(("(AFIB", "(AFL")) for note in notes.aux_note):
+        return None
+    nn = np.where(normal[1:] & normal[:-1], 1000 * np.diff(notes.sample[beats]) / notes.fs, np.nan)
+    return np.sqrt(np.nanmean(np.diff(nn) ** 2)), np.nanstd(nn, ddof=1)
