@@ -5,7 +5,7 @@ UNKNOWN_GAIN = ("counts", "a.u.")
 _MILLIVOLTS = {"V": 1e3, "mV": 1.0, "uV": 1e-3, "nV": 1e-6}
 _SPELLINGS = {
     "V": ("v", "volt", "volts"),
-    "mV": ("mv", "millivolt", "millivolts"),
+    "mV": ("mv", "mvolts", "millivolt", "millivolts"),
     "uV": ("uv", "\N{GREEK SMALL LETTER MU}v", "microvolt", "microvolts"),
     "nV": ("nv", "nanovolt", "nanovolts"),
     "counts": ("count", "counts", "adu", "adc", "lsb", "raw"),

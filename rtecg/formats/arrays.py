@@ -1,9 +1,8 @@
-"""MATLAB and NumPy files."""
+"""Files of named arrays: which hold the signal and its rate? Also the reader of NumPy files."""
 
 import re
 from collections.abc import Iterator, Mapping
-from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,24 +11,30 @@ from rtecg.core.options import option
 from rtecg.core.stream import Array, StreamInfo
 from rtecg.engine.feed import CHUNK_VALUES
 from rtecg.formats import names
-from rtecg.formats.reader import beside, check_width, number
+from rtecg.formats.plausible import reads_across
+from rtecg.formats.reader import check_width
 from rtecg.formats.table import Column, TableSource
 
 _RATE = re.compile(r"f_?s|sr|s_?(rate|freq)|(samp(le|ling)?_?)?(rate|freq(uency)?)(_?hz)?|hz")
 _PERIOD = re.compile(r"dt|ts|isi|samp(le|ling)_?(interval|period)")
-_INFO_ROW = re.compile(r"(?m)^\d+\t([^\t\n]*)\t([^\t\n]+)\t([^\t\n]+)\t([^\t\n]*)")
-_MAX_INFO_BYTES = 1 << 20
-_MAX_DEPTH = 8
 
 
-class _ArrayFile(TableSource):
+class ArrayFile(TableSource):
     variable: str | None = option("the variable that holds the signal, if several could", None)
+    layout: Literal["columns", "wrapped"] | None = option(
+        "a matrix holds channels, or one signal in pieces", None
+    )
 
     def _open_variables(self, kind: str, variables: Mapping[str, Array]) -> StreamInfo:
         numeric = {name: x for name, x in variables.items() if x.dtype.kind in "iuf"}
         arrays = {name: _upright(x) for name, x in numeric.items() if x.size > 1 and x.squeeze().ndim <= 2}
         times = {name: x for name, x in arrays.items() if x.shape[1] == 1 and names.is_time(_last(name))}
         signals = self._signals({name: x for name, x in arrays.items() if name not in times})
+        if self.layout == "wrapped":
+            signals = {
+                name: x.ravel("C" if reads_across(x[:1000] * 1.0) else "F")[:, None]
+                for name, x in signals.items()
+            }
         rows = len(next(iter(signals.values())))
         check_width(sum(x.shape[1] for x in signals.values()))
         parts = signals | {name: x for name, x in times.items() if len(x) == rows}
@@ -37,7 +42,17 @@ class _ArrayFile(TableSource):
         if shown := ", ".join(filter(None, signals)):
             kind += f" variable {shown}"
         fs = _rate(variables)
-        info = self._open_table(kind, columns, _blocks(list(parts.values())), fs)
+        self._judged, self._last_row = (
+            bool(self.layout),
+            np.hstack([x[-1] for x in parts.values()], dtype=float),
+        )
+        # The signal may be in an array of more dimensions, such as epochs, which is not read.
+        read, rest = (
+            sum(x.size for x in signals.values()),
+            sum(x.size for x in numeric.values() if x.squeeze().ndim > 2),
+        )
+        share = 1.0 if self.variable or any(map(names.is_ecg, signals)) else read / (read + rest)
+        info = self._open_table(kind, columns, row_blocks(list(parts.values())), fs, share=share)
         self.length = rows if self._time is None else None
         return info
 
@@ -59,46 +74,7 @@ class _ArrayFile(TableSource):
         )
 
 
-class MatlabFile(_ArrayFile):
-    """A MATLAB file, up to version 7. A PhysioNet export is scaled by the .info file beside it."""
-
-    name = "matlab"
-
-    def _open(self) -> StreamInfo:
-        path = (beside(self.path, ".mat") if self.path.suffix.lower() == ".info" else None) or self.path
-        variables, info = matlab_variables(path), beside(path, ".info")
-        self.files += filter(None, [path, info])
-        values = variables.get("val")
-        if values is None or values.ndim != 2 or values.dtype.kind not in "iuf":
-            return self._open_variables("MATLAB", variables)
-        if info:
-            return self._open_export(values, info)
-        if not self.fs and len(variables) == 1:
-            raise InputError(
-                "the sample rate and gain of a PhysioNet export are in its .info or .hea file; "
-                "put that beside it, or give --fs"
-            )
-        if values.dtype == np.int16:
-            variables["val"] = np.where(values == -32768, np.nan, values)
-        return self._open_variables("MATLAB", variables)
-
-    def _open_export(self, values: Array, info: Path) -> StreamInfo:
-        with info.open(encoding="utf-8-sig", errors="replace") as file:
-            text = file.read(_MAX_INFO_BYTES)
-        rows, rate = _INFO_ROW.findall(text), re.search(r"Sampling frequency: *(\S+)", text)
-        if len(rows) != len(values) or not values.size:
-            raise InputError(f"it has {len(values)} signal(s), but {info.name} lists {len(rows)}; check both")
-        gains = np.array([number(row[1], "a gain") or 200.0 for row in rows])
-        bases = np.array([number(row[2], "a base") for row in rows])
-        blocks = (np.where(x == -32768, np.nan, (x - bases) / gains) for x in _blocks([values.T]))
-        columns = [Column(label.strip(), unit.strip() or "mV", "lead") for label, _, _, unit in rows]
-        self.length = values.shape[1]
-        return self._open_table(
-            "PhysioNet export", columns, blocks, number(rate[1], "the rate") if rate else None
-        )
-
-
-class NumpyFile(_ArrayFile):
+class NumpyFile(ArrayFile):
     """A NumPy .npy or .npz file. Pickled objects are never loaded."""
 
     name = "numpy"
@@ -136,35 +112,6 @@ class NumpyFile(_ArrayFile):
             return np.memmap(self.path, dtype, "r", start, (rows, *shape[1:]))
 
 
-def matlab_variables(path: Path) -> dict[str, Array]:
-    """Every array in a file; those in structs and cells get names such as `data.ecg`."""
-    from scipy.io import loadmat
-
-    try:
-        with path.open("rb") as file:
-            loaded = loadmat(file)
-    except NotImplementedError:
-        raise InputError("MATLAB 7.3 files are not read; save it again with save(..., '-v7')") from None
-    except Exception as error:  # a damaged file can raise nearly anything
-        raise InputError(
-            f"not a MATLAB file, or damaged or cut short ({describe(error):.80}); get another copy"
-        ) from error
-    named = ((name, value) for name, value in loaded.items() if not name.startswith("__"))
-    return dict(pair for name, value in named for pair in _flattened(name, value, 0))
-
-
-def _flattened(name: str, value: Any, depth: int) -> Iterator[tuple[str, Array]]:
-    if not isinstance(value, np.ndarray) or depth > _MAX_DEPTH:
-        return
-    if not value.dtype.names and not value.dtype.hasobject:
-        yield name, value
-        return
-    for i, item in enumerate(value.flat):
-        own = name if value.size == 1 else f"{name}.{i + 1}"
-        for field in value.dtype.names or [""]:
-            yield from _flattened(f"{own}.{field}".rstrip("."), item[field] if field else item, depth + 1)
-
-
 def _last(name: str) -> str:
     return name.rpartition(".")[2]
 
@@ -184,8 +131,8 @@ def _columns(name: str, width: int, variables: Mapping[str, Array]) -> list[Colu
     label, unit = names.split_unit(_last(name))
     if names.is_time(label) and width == 1:
         return [Column(label, unit)]
-    labels = _texts(variables, r"(^|\.)(labels?|channels?|leads?|ch_names|sig_name)(\.\d+)?$")
-    stated = _texts(variables, r"(^|\.)units?(\.\d+)?$")
+    labels = _texts(variables, r"(^|\.)(labels?|titles|channels?|leads?|ch_names|sig_name)(\.\d+)?$")
+    stated = _texts(variables, r"(^|\.)(e[ck]g_?)?units?(\.\d+)?$")
     if len(labels) != width:
         labels = [label if width == 1 and label != "val" else ""] * width
     if len(stated) != width:
@@ -195,7 +142,7 @@ def _columns(name: str, width: int, variables: Mapping[str, Array]) -> list[Colu
 
 def _rate(variables: Mapping[str, Array]) -> float | None:
     scalars = {
-        _last(name).lower(): float(x.flat[0])
+        re.sub("^e[ck]g_?(?=s|f_?s)", "", _last(name).lower()): float(x.flat[0])
         for name, x in variables.items()
         if x.size == 1 and x.dtype.kind in "iuf" and 0 < x.flat[0] < np.inf
     }
@@ -211,7 +158,7 @@ def _rate(variables: Mapping[str, Array]) -> float | None:
     return next((value for value in rates.values() if value >= 100), None) if len(rates) == 1 else None
 
 
-def _blocks(parts: list[Array]) -> Iterator[Array]:
+def row_blocks(parts: list[Array]) -> Iterator[Array]:
     step = max(CHUNK_VALUES // sum(x.shape[1] for x in parts), 1)
     for start in range(0, len(parts[0]), step):
         yield np.hstack([x[start : start + step] for x in parts], dtype=np.float64)

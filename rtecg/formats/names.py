@@ -14,7 +14,8 @@ _SECONDS = {
     "hours?": 3600.0,
 }
 _OTHER_UNITS = re.compile(
-    r"mmhg|cmh2o|k?pa|nu|bpm|%|m?g|m/s\S*|k?ohms?|[°º]\S*|deg\S*|[mu]?a|hz|l|ml|l/\w+|pm"
+    r"mmhg|cmh2o|k?pa|nu|bpm|%|m?g|m/\(?s\S*|k?ohms?|[°º]\S*|deg\S*|[mu]?a|hz|l|ml|l/\w+|pm"
+    r"|local_?flux|no_? ?units?"
 )
 _CLOCK_FORMAT = re.compile(r"(h+:)?m+:s+\S*.*")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]\s*(?:in )?([^()\[\]]*?)\s*[)\]}]")

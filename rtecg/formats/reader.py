@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any, ClassVar, cast
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from rtecg.core.options import option
 from rtecg.core.stream import MAX_CHANNELS, Array, StreamInfo
 from rtecg.engine.source import Chunk, Source
 from rtecg.formats.names import is_ecg
+from rtecg.formats.plausible import check_channels
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +40,9 @@ class FileSource(Source):
 
     path: Path = option("the file", main=True)
 
+    _unpacks: ClassVar[bool] = False  # it reads a file that is packed with gzip
+    _judged = False  # the samples have been through the last check, or the user has said what they are
+
     def __init__(self, value: Any = None, /, **options: Any) -> None:
         super().__init__(value, **options)
         self.files: list[Path] = [self.path]
@@ -54,11 +58,19 @@ class FileSource(Source):
         with self._naming_the_file():
             if self.path.is_file() and not self.path.stat().st_size:
                 raise InputError("the file is empty; record or export it again")
+            if not self._unpacks and self.path.suffix.lower() == ".gz" and is_packed(self.path):
+                raise InputError("it is packed with gzip; unpack it")
             return self._open()
 
     def chunks(self) -> Iterator[Chunk]:
         with self._naming_the_file():
-            yield from self._chunks()
+            for chunk in self._chunks():
+                if len(chunk.samples) and not (self._judged or self._asked):
+                    self._judged = True
+                    check_channels(
+                        chunk.samples, None, "export it again, or name those to read with --channel"
+                    )
+                yield chunk
 
     def close(self) -> None:
         self._opened.close()
@@ -89,7 +101,10 @@ class FileSource(Source):
             return [everything.position(name) for name in self._asked]
         leads = [signal for signal in signals if signal.lead]
         if not leads:
-            raise InputError(f"it holds no signal, only {_listed(signals)}; to read one, give --channel")
+            raise InputError(
+                f"it holds no signal that could be an ECG, only {_listed(signals)}; "
+                "to read one, give --channel"
+            )
         fs = max(signal.fs for signal in [lead for lead in leads if is_ecg(lead.label)] or leads)
         return [i for i, signal in enumerate(signals) if signal.lead and signal.fs == fs]
 
@@ -155,11 +170,14 @@ def beside(path: Path, suffix: str) -> Path | None:
     return next((each for each in candidates if each.is_file()), None)
 
 
+def is_packed(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(3) == b"\x1f\x8b\x08"
+
+
 def open_bytes(path: Path) -> IO[bytes]:
     """A file's bytes, through gzip if it is packed."""
-    with path.open("rb") as file:
-        packed = file.read(3) == b"\x1f\x8b\x08"
-    return cast(IO[bytes], gzip.open(path)) if packed else path.open("rb")
+    return cast(IO[bytes], gzip.open(path)) if is_packed(path) else path.open("rb")
 
 
 def held(values: Array, rows: int) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from rtecg.core.events import Contact, Event, Gap, stamp
 from rtecg.core.stream import Array, StreamInfo
 from rtecg.engine.feed import CHUNK_VALUES
 from rtecg.engine.source import Chunk
+from rtecg.engine.timestamps import Timestamps
 from rtecg.formats import names
+from rtecg.formats.plausible import check_channels, check_share, reads_across
 from rtecg.formats.reader import SAME_RATE, FileSource, Signal, check_width
 from rtecg.formats.schedule import scheduled
 from rtecg.formats.timeline import StampedRows, consecutive, first_rows, runs_like_time
@@ -19,6 +22,8 @@ from rtecg.formats.timeline import StampedRows, consecutive, first_rows, runs_li
 PLAUSIBLE_HZ = (45.0, 11_000.0)  # narrower than a factor of 1000, so that at most one unit of time fits
 _TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _SMALLEST_PACKET = 4
+_UNIX_TIMES = (1e9, 2.2e9)  # 2001 to 2039; a device that counts from its start or from 2000 stays below
+_OFF_S = 0.02  # the clock of a table is a straight line, until its times are this far from it
 
 
 @dataclass
@@ -33,6 +38,10 @@ class Column:
 class TableSource(FileSource):
     """A reader whose `_open` ends in `_open_table`."""
 
+    _time: tuple[int, StampedRows] | None = None  # the column that is the clock
+    _time_unit = 1.0  # in seconds
+    _last_row: Array | None = None  # if it is at hand
+
     def _open_table(
         self,
         kind: str,
@@ -40,10 +49,15 @@ class TableSource(FileSource):
         blocks: Iterable[Array],
         stated_fs: float | None,
         packets: bool = False,
+        share: float = 1.0,
     ) -> StreamInfo:
-        """With `packets`, a row may be a time and several samples of one signal, as a radio sends them."""
+        """With `packets`, a row may be a time and several samples of one signal, as a radio sends them.
+
+        `share` is the part of the file's numbers that the table accounts for.
+        """
         check_width(len(columns))
         head, self._blocks = first_rows(blocks)
+        check_share(len(head), share, "save the signal alone, with one column for each channel")
         _assign_roles(columns, head)
         leads = [i for i, column in enumerate(columns) if column.role == "lead"]
         timed = any(column.role in ("time", "counter") for column in columns)
@@ -52,6 +66,9 @@ class TableSource(FileSource):
             kept = [column for i, column in enumerate(columns) if i not in leads[1:]]
             blocks = (_unpacked(block, leads) for block in self._blocks)
             return self._open_table(f"{kind} with {len(leads)} samples to a row", kept, blocks, stated_fs)
+        if not (self._judged or self._asked):
+            self._judged, last = True, None if self._last_row is None else self._last_row[leads]
+            check_channels(head[:, leads], last, "add ,layout=wrapped or ,layout=columns to the path")
         self._lead_off = next((i for i, column in enumerate(columns) if column.role == "lead_off"), None)
 
         # Leads come first, so that --channel 0 is the first lead wherever the time stands.
@@ -74,13 +91,17 @@ class TableSource(FileSource):
             self._warn(f"every sample in its first {len(head)} rows is missing")
         fs, origin = self._find_rate(columns, head, stated_fs)
         self._check_counters(columns, head)
-        return self._understood(kind, fs, signals, chosen, origin)
+        info = self._understood(kind, fs, signals, chosen, origin)
+        if self._time and not self._timestamps:
+            self._timestamps = Timestamps(info.fs)
+            self._timestamps.add(0, head[:, self._time[0]][:1] * self._time_unit)
+        self.started = self.started or _unix_start(columns, head, info.fs)
+        return info
 
     def _find_rate(
         self, columns: Sequence[Column], head: Array, stated: float | None
     ) -> tuple[float | None, str]:
         timelines = {i: StampedRows(head[:, i]) for i, column in enumerate(columns) if column.role == "time"}
-        self._time: tuple[int, StampedRows] | None = None
         refusal = None
         # Of several clocks, the steadiest is the device's own.
         for i in sorted(timelines, key=lambda i: (not timelines[i].regular, timelines[i].doubt)):
@@ -103,7 +124,7 @@ class TableSource(FileSource):
                 unit, name = _TIME_UNITS[fitting[0]], f"{name}, taken as {fitting[0]}"
                 if _counts(head[:, i]):
                     self._warn(f"{name}, may only count the samples; if so, give the rate with --fs")
-            self._time, fs = (i, timeline), timeline.rate(unit)
+            self._time, self._time_unit, fs = (i, timeline), unit, timeline.rate(unit)
             if stated and abs(fs / stated - 1) <= max(SAME_RATE, timeline.doubt):
                 break
             if timeline.doubt > 0.1 and not (timeline.regular or self.fs):
@@ -128,12 +149,25 @@ class TableSource(FileSource):
             return consecutive(self._blocks)
         return self._time[1].place(self._blocks, self._time[0], self._fs, self._warn)
 
+    def _follow_times(self, start: int, rows: Array) -> None:
+        """Keep the clock near the time column, without its jitter and wraps."""
+        if not (self._time and self._timestamps and start and len(rows) > 1):
+            return
+        line = self._timestamps.times(start + np.arange(len(rows)))
+        late = rows[:, self._time[0]] * self._time_unit - line
+        off = float(np.median(late[known])) if (known := np.isfinite(late)).any() else 0.0
+        if off > _OFF_S or -len(rows) / self._fs / 2 < off < -_OFF_S:
+            jump = off if off > 1 else 0  # as after a gap that was shortened
+            self._timestamps.add(start - 1, self._timestamps.times(np.array([start - 1])))
+            self._timestamps.add(start, np.linspace(line[0] + jump, line[-1] + off, len(rows)))
+
     def _chunks(self) -> Iterator[Chunk]:
         return scheduled(self._pieces())
 
     def _pieces(self) -> Iterator[Chunk]:
         step, was_off = max(CHUNK_VALUES // len(self._columns), 1), False
         for start, rows in self._runs():
+            self._follow_times(start, rows)
             events: list[Event] = []
             if self._lead_off is not None and len(rows) and (was_off or rows[:, self._lead_off].any()):
                 off = rows[:, self._lead_off] == 1
@@ -149,18 +183,15 @@ class TableSource(FileSource):
                 yield Chunk(start + done, samples, () if done else events)
 
 
-def reads_across(values: Array) -> bool:
-    """Does each line go on from the end of the line above, more smoothly than the columns do?"""
-    if (
-        len(values) < 4
-        or values.shape[1] < 2
-        or not np.isfinite(values).all()
-        or np.abs(values).max() > 1e100
-    ):
-        return False
-    down = np.abs(np.diff(values, axis=0)).mean()
-    across, seam = np.abs(np.diff(values, axis=1)).mean(), np.abs(values[1:, 0] - values[:-1, -1]).mean()
-    return bool(max(across, seam) < (0.8 if len(values) > 50 else 0.6) * down)
+def _unix_start(columns: Sequence[Column], head: Array, fs: float) -> datetime | None:
+    """The first time of a column that counts from 1970, in any unit in which it keeps pace with the rows."""
+    for column, times in zip(columns, head.T, strict=True):
+        if column.role == "time" and len(rows := np.flatnonzero(np.isfinite(times))) > 1:
+            for unit in _TIME_UNITS.values():
+                first, last = (float(times[row]) * unit - row / fs for row in (rows[0], rows[-1]))
+                if _UNIX_TIMES[0] < first < _UNIX_TIMES[1] and abs(last - first) < 1 + len(times) / fs:
+                    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=first)
+    return None
 
 
 def _unpacked(block: Array, leads: list[int]) -> Array:
@@ -187,6 +218,12 @@ def _sparse(values: Array) -> bool:
     return bool(present.mean() < 0.1 and 2 * (present[1:] & present[:-1]).sum() <= present.sum())
 
 
+def _climbs(values: Array) -> bool:
+    """Does it rise in stairs and never fall, as the number or the time of a packet does?"""
+    steps = np.diff(values[np.isfinite(values)])
+    return bool((steps > 0).sum() >= 3 and not (steps < 0).any() and (steps == 0).mean() > 0.5)
+
+
 def _flags(values: Array, titled: bool) -> bool:
     """Is it a pin's state? With no title, a column of zeros may as well be a flat lead."""
     seen = set(np.unique(values[~np.isnan(values)]).tolist())
@@ -197,9 +234,11 @@ def _role_by_title(column: Column) -> str:
     label, unit = column.label, units.canonical(column.unit)
     if units.millivolts(unit):
         return "lead"
-    if names.is_time(label) and not names.is_counter(label):
-        return "" if names.is_ecg(label) else "time"
-    if names.is_auxiliary(label) or unit.casefold() in ("g", "mg", "bpm") or unit.startswith("m/s"):
+    if names.is_time(label) and names.is_ecg(label):
+        return ""  # `ecgTimestamps` or `ECG over time`
+    if names.is_time(label) and (not names.is_counter(label) or "stamp" in label.lower()):
+        return "time"
+    if names.is_auxiliary(label) or unit.casefold() in ("g", "mg", "bpm") or unit.startswith(("m/s", "m/(s")):
         return "other"
     if names.is_counter(label) and not names.is_ecg(label):
         return "counter"
@@ -228,7 +267,7 @@ def _assign_roles(columns: Sequence[Column], head: Array) -> None:
             column.role = "counter"
         elif runs_like_time(values):
             column.role = "time"
-        elif _sparse(values) or _flags(values, bool(column.label)):
+        elif _sparse(values) or _climbs(values) or _flags(values, bool(column.label)):
             column.role = "other"
         else:
             column.role = "lead"

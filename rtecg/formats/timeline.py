@@ -13,6 +13,7 @@ _SHORTENED_S = 10.0
 _HEAD_ROWS, _HEAD_VALUES = 20_000, 1_000_000
 _SHORTEST_STALL_S = 0.25  # stamps that a host gave on arrival wander by nearly this much
 _CONTEXT = 32  # rows on each side of a jump that must bear it out
+_RETURN_S = 5.0  # the stamps of a packet can jump, and return with a later one
 _WRAPS = (2.0**16, 2.0**24, 2.0**31, 2.0**32, 60.0, 3600.0, 43200.0, 86400.0)  # of counters and of clocks
 
 
@@ -125,30 +126,31 @@ class StampedRows:
             if self.regular
             else max(self._jump / self.period, _SHORTEST_STALL_S * fs)
         )
-        before = np.empty(0)
+        before, near = np.empty(0), max(round(_RETURN_S * fs), _CONTEXT)
         filled = (block for block in blocks if len(block))
         for block, following in pairwise(chain(filled, [np.empty((0, column + 1))])):
             after = following[:, column]
             steps = _steps(np.concatenate([before, block[:, column]])) / self.period
-            odd = np.flatnonzero(np.abs(steps) > jump).tolist()
-            elapsed, counted = elapsed + steps.sum() - steps[odd].sum(), counted + len(steps) - len(odd)
+            new = max(len(before) - 1, 0)
+            odd = (new + np.flatnonzero(np.abs(steps[new:]) > jump)).tolist()
+            elapsed += steps[new:].sum() - steps[odd].sum()
+            counted += len(steps[new:]) - len(odd)
             if odd:
                 steps = _steps(np.concatenate([before, block[:, column], after])) / self.period
                 late = np.concatenate([[0], np.cumsum(steps - 1)])  # rows by which each time is late
             done = 0
             for i in odd:
-                if (row := i + 1 - len(before)) < 0:
-                    continue
+                row = i + 1 - len(before)
                 if steps[i] < 0:
                     wrapped = any(0 <= steps[i] + wrap / self.period <= jump for wrap in _WRAPS)
                     restarts += not wrapped
-                elif absent := self._absent(late, i):
+                elif (absent := self._absent(late, i)) and not _returns(steps, i, near):
                     yield start, block[done:row]
                     absent = bounded_gap(absent, fs, warn)
                     start, done, gaps, lost = start + row - done + absent, row, gaps + 1, lost + absent
             yield start, block[done:]
             start += len(block) - done
-            before = np.concatenate([before, block[-_CONTEXT:, column]])[-_CONTEXT:]
+            before = np.concatenate([before, block[-near:, column]])[-near:]
         if gaps:
             warn(f"its times skip {lost} sample(s) in {gaps} place(s), which are read as gaps")
         if restarts:
@@ -166,6 +168,13 @@ class StampedRows:
         if lasting < step / 2 or (len(after) < 2 and step > _CONTEXT):
             return 0
         return round(step if self.regular else lasting)
+
+
+def _returns(steps: Array, i: int, near: int) -> bool:
+    """Is the jump after row i undone by steps back nearby, or does it undo them? Steps are in rows."""
+    back = 1 - steps[max(i - near, 0) : i + near]
+    size = steps[i] - 1
+    return bool(back[(back > max(1, size / 8)) & (back < 2 * size)].sum() > 0.75 * size)
 
 
 def _resolution(steps: Array) -> float:

@@ -17,14 +17,20 @@ FORMATS: Registry[Source] = Registry(
         ".edf": "rtecg.formats.edf.reader:EdfFile",
         ".xdf": "rtecg.formats.xdf.reader:XdfFile",
         ".wav": "rtecg.formats.wav.reader:SoundFile",
-        ".mat": "rtecg.formats.arrays:MatlabFile",
+        ".mat": "rtecg.formats.matlab.reader:MatlabFile",
         ".npy": "rtecg.formats.arrays:NumpyFile",
         ".csv": "rtecg.formats.text.reader:TextFile",
     },
-    added={".sqlite": "rtecg.formats.archive.reader:ArchiveFile"},
+    added={
+        ".sqlite": "rtecg.formats.archive.reader:ArchiveFile",
+        ".acq": "rtecg.formats.biopac:BiopacFile",
+        ".vhdr": "rtecg.formats.brainvision:BrainVisionFile",
+        ".xlsx": "rtecg.formats.xlsx:ExcelFile",
+    },
 )
 
 _ALIASES = {".bdf": ".edf", ".flac": ".wav", ".npz": ".npy", ".tsv": ".csv", ".txt": ".csv", ".log": ".csv"}
+_WORKBOOK = rb"PK\x03\x04.{26}(\[Content_Types]|_rels/|docProps/|xl/)"
 _SIGNATURES = {
     rb"XDF:": ".xdf",
     rb"SQLite format 3\x00": ".sqlite",
@@ -73,4 +79,15 @@ def _format_of(path: Path) -> str | None:
     for signature, key in _SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):
             return key
-    return suffix if suffix in FORMATS else ".csv"
+    brainvision = suffix == ".vmrk" or (suffix in (".eeg", ".dat") and not _is_text(head))
+    if brainvision and suffix not in FORMATS and beside(path, ".vhdr"):
+        return ".vhdr"
+    if suffix in (".xlsx", ".acq") and FORMATS[suffix] is FORMATS.built_in(suffix) and _is_text(head):
+        return ".csv"  # some programs give their text exports these names
+    if suffix in FORMATS and suffix != ".csv":
+        return suffix
+    return ".xlsx" if re.match(_WORKBOOK, head, re.DOTALL) else ".csv"
+
+
+def _is_text(head: bytes) -> bool:
+    return bool(re.match(rb"\xff\xfe(.\x00){8}|\xfe\xff(\x00.){8}|[\t\n\r -\xff]+\Z", head, re.DOTALL))

@@ -34,15 +34,6 @@ def wrap(values, lengths, separator=","):
     return "".join(separator.join(map(str, part)) + "\n" for part in parts)
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, options="", name="ecg.csv", **keywords):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return rtecg.read(f"{tmp_path / name}{options}", **keywords)
-
-    return read
-
-
 TITLES, BODY = "time (s),II (mV),I (mV)\n", lines("{:.6f},{:.3f},{:.3f}", T, *MV.T)
 CLEAN = TITLES + BODY
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -177,10 +168,9 @@ EXPORTS = {
         "a.u.",
     ),
     "LabChart": (
-        "Interval=\t0.002777778 s\nChannelTitle=\tECG\nRange=\t10.000 V\n"
-        + lines("{:.6f}\t{}", T, ONE[:, 0]),
+        "Interval=\t0.002777778 s\nChannelTitle=\tECG\nRange=\t10.000 V\n" + lines("{:.6f}\t{}", T, V),
         "ECG",
-        "a.u.",
+        "mV",
     ),
     "a watch": (
         'Name,A\nDevice,"Watch7,1"\nSample Rate,360 hertz\n\n\nLead,Lead I\nUnit,µV\n\n'
@@ -451,7 +441,7 @@ def test_a_row_can_be_longer_than_the_limit_of_a_line(read):
         ("x" * 3_000_000, "limit"),
         (lines("{}", X) + "1" * 3_000_000, "limit"),
         (",".join(f"c{i}" for i in range(5000)) + "\n" + wrap(np.arange(15_000), [5000]), "limit of 4096"),
-        ("words\n" * 10_100 + BODY, "10000 lines"),
+        ("words\n" * 10_100 + BODY, "10,000 lines"),
         (TITLES + BODY.replace(".", ","), "semicolons"),
         (lines("{:04X}", X), "hexadecimal"),
         (wrap(X, [1, 1, 1, 5]), "layout=wrapped"),

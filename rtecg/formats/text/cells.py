@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from functools import lru_cache
 from math import nan
 
@@ -16,7 +16,11 @@ from rtecg.core.errors import InputError
 from rtecg.formats import names
 
 SEPARATORS = "\t;|, "  # a space stands for any run of white space
-LEAD_OFF = "!"  # the line that the usual AD8232 sketch prints in place of a sample
+# What a sketch prints in place of a sample. The usual one for the AD8232 prints a bare `!`.
+LEAD_OFF = re.compile(
+    r"(?i)\s*(!+|\W*(check( \w+)? (electrode|lead)s?"
+    r"|(electrode|lead)s?[ _-]?(is |are )?(off|disconn|not conn))\D*)\s*"
+)
 
 _CACHED = 4096  # the cells that a layout is judged by are looked at several times
 _MISSING = re.compile(
@@ -114,6 +118,15 @@ def clock(cell: str) -> float:
     if half:
         hours = hours % 12 + 12 * (half[0] in "Pp")
     return _midnight(day) + 3600 * hours + 60 * minutes + seconds + float(f"0.{fraction or 0}")
+
+
+def moment(cell: str) -> datetime | None:
+    """A date and time that can be read in one way only: that of ISO 8601, or PhysioNet's."""
+    text = re.sub(r"^(\S+) (\d\d)/(\d\d)/(\d{4})$", r"\4-\3-\2 \1", cell.strip(f"{_WRAPPING},;"))
+    text = re.sub(r"^(\d{4})/(\d\d)/(\d\d)[ _]", r"\1-\2-\3 ", re.sub(" ?UTC$", "Z", text))
+    with suppress(ValueError):
+        return datetime.fromisoformat(re.sub(r" (?=[+-])", "", text)) if ":" in text else None
+    return None
 
 
 @lru_cache(16)

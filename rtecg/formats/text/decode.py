@@ -4,9 +4,11 @@ import codecs
 import io
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import IO
 
 from rtecg.core.errors import InputError
+from rtecg.formats.unread import refuse_if_known
 
 MAX_LINE = 1 << 20  # characters; a signal that is written as a row can be longer
 _BLOCK = 1 << 18
@@ -15,13 +17,6 @@ _BOMS = {
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-}
-_NOT_TABLES = {
-    rb"PK\x03\x04|\xd0\xcf\x11\xe0": "it is a spreadsheet or an archive; save it as CSV, or unpack it",
-    rb"%PDF|\x89PNG|\xff\xd8\xff": "it is a document or a picture; export the samples, as CSV or EDF",
-    rb"\s*<[?!A-Za-z]": "it is XML or a web page, which is not read; export it as CSV, or download it again",
-    rb'\s*\[?\s*\{\s*"': "it is JSON, which is not read as a signal; export the samples as CSV",
-    rb"version https://git-lfs": "it is only a pointer to a file in Git LFS; fetch that with git lfs pull",
 }
 _CODE_PAGES = ["cp1251", "gb18030", "cp932", "cp949", "big5", "cp1253"]
 
@@ -34,21 +29,21 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("rtecg.western", _as_western)
 
 
-def _encoding(head: bytes) -> str:
+def _encoding(path: Path, head: bytes) -> str:
     """Digits are alike in every code page, so a wrong choice among those can spoil only a label."""
     for mark, name in _BOMS.items():
         if head.startswith(mark):
+            refuse_if_known(path, head.decode(name, "replace").encode(), is_text=True)
             return name
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.01 * len(head):
         wide = "utf-16-be" if even > odd else "utf-16-le"
         if re.search(r"\d[\s,;]", head.decode(wide, "replace")):
             return wide
-    for pattern, message in _NOT_TABLES.items():
-        if re.match(pattern, head.removeprefix(codecs.BOM_UTF8)):
-            raise InputError(message)
     body = head.rstrip(b"\0")  # a power cut can leave zeros at the end
-    if not body or len(re.findall(rb"[\0-\x08\x0e-\x19\x1c-\x1f]", body)) > 0.05 * len(body) + 8:
+    binary = not body or len(re.findall(rb"[\0-\x08\x0e-\x19\x1c-\x1f]", body)) > 0.05 * len(body) + 8
+    refuse_if_known(path, head.removeprefix(codecs.BOM_UTF8), not binary)
+    if binary:
         raise InputError(
             "it is neither text nor a format that rtecg reads; if it is WFDB, put its .hea file beside it"
         )
@@ -61,9 +56,9 @@ def _encoding(head: bytes) -> str:
     return "utf-8-sig"
 
 
-def text_blocks(file: IO[bytes]) -> Iterator[str]:
+def text_blocks(path: Path, file: IO[bytes]) -> Iterator[str]:
     """Whole lines, ended by \\n. Only the last block, and those of a line over MAX_LINE, end otherwise."""
-    encoding = _encoding(file.read(1 << 16))
+    encoding = _encoding(path, file.read(1 << 16))
     file.seek(0)
     text = io.TextIOWrapper(file, encoding, "rtecg.western" if encoding == "utf-8-sig" else "replace")
     with text:

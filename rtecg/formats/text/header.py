@@ -6,17 +6,16 @@ from collections.abc import Sequence
 from rtecg.core import units
 from rtecg.formats import names
 from rtecg.formats.table import Column
-from rtecg.formats.text import makers
-from rtecg.formats.text.cells import SEPARATORS, is_logged, is_missing, measure, split, unlogged
-from rtecg.formats.text.makers import Preamble
+from rtecg.formats.text.cells import SEPARATORS, is_logged, is_missing, measure, moment, split, unlogged
+from rtecg.formats.text.makers import Maker, Preamble
 from rtecg.formats.text.rate import GLUE, inverse, names_rate, period, stated_rate
 
 _UNIT = re.compile(
-    rf"(?i)^\W*(?:vertical |y[ _]?|signal |amplitude )?(?:units?|einheit)(?:_label)?"
-    rf"{GLUE}(?:CH\d:)?([^\s,;\"]+)"
+    rf"(?i)^\W*(?:vertical |y[ _]?|signal |amplitude )?(?:unit[séà]?|unidade?|einheit|eenheid|enhe[td])"
+    rf"(?:_label)?{GLUE}(?:CH\d:)?([^\s,;\"]+)"
 )
 _LABELS = re.compile(r"(?i)^\W*(?:labels?|leads?|channel ?titles?|columns?)\s*[:=,;\t]+\s*(.+)")
-ROW_COUNTS = re.compile(r"\t([1-9]\d\d+)(\t\1)*\t?")  # BIOPAC writes these under the titles
+_BEGAN = re.compile(r"(?i)\W*(?:start|record|date)(?![a-z _]*(?:birth|end))[a-z _/]*[:=,;\t]+(.*)")
 _COMMENT = re.compile(r"^\s*(#+|%+|//)\s*")
 _RULE = re.compile(r"[\s,;|]*(```.*|[-=*_]{3}[-=*_\s,;|:+]*)?")
 
@@ -68,39 +67,44 @@ def _telling(title: str) -> bool:
     return bool(unit) or names.is_ecg(label) or names.is_time(label) or names.is_counter(label)
 
 
-def _unit_row(cells: Sequence[str]) -> bool:
-    bare = [cell.strip("()[] ") for cell in cells]
+def is_heading(line: str) -> bool:
+    """Is it a few words about the file, and not the title of a lone column?"""
+    return len(line.split()) > 1 and not _telling(line.strip('" '))
+
+
+def _unit_row(cells: Sequence[str], width: int) -> bool:
+    bare = [_unit_in(cell) for cell in cells]
     known = sum(names.is_unit(cell) or is_missing(cell) or bool(period(cell)) for cell in bare)
-    return 2 * known > len(bare) or any(cell.casefold() == "sequence" for cell in bare[:1])
+    voltage = len(cells) >= width > 1 and any(units.millivolts(cell) and cell != "V" for cell in bare)
+    return 2 * known > len(bare) or voltage
 
 
-def read_header(lines: Sequence[str], separator: str, width: int, counted_first: bool = False) -> Preamble:
-    """`counted_first` says that the first column counts the rows, in which case it may lack a title."""
-    lines = [line[:100_000] for line in lines if not (_RULE.fullmatch(line) or ROW_COUNTS.fullmatch(line))]
-    if any("OpenSignals" in line for line in lines[:2]):
-        return makers.opensignals(lines, width)
-    header = Preamble([Column() for _ in range(width)], stated_rate(lines))
+def _unit_in(cell: str) -> str:
+    return re.sub(r"^[(\[] *(.*?) *[)\]]$", r"\1", cell)
+
+
+def read_header(
+    lines: Sequence[str], separator: str, width: int, maker: Maker, counted: bool = False
+) -> Preamble:
+    """`counted` says that the first column counts the rows, in which case it may lack a title."""
+    lines = [line[:100_000] for line in lines if not _RULE.fullmatch(line)]
+    header = Preamble([Column() for _ in range(width)], width, stated_rate(lines))
     above, last = ([None, None] + [_title_row(line, separator, width) for line in lines[-2:]])[-2:]
-    if lines and above and _unit_row(stated := titles(lines[-1], separator)):
+    if lines and above and _unit_row(stated := titles(lines[-1], separator), width):
         _name(header, above, stated)
     elif last:
-        _name(header, [""] * (counted_first and len(last) == width - 1) + last, [])
+        _name(header, [""] * (counted and len(last) == width - 1) + last, [])
     for line in lines:
-        if labels := _LABELS.match(line):
-            listed = [title for title in re.split(r"[\t,;]", labels[1]) if title.strip()]
-            unnamed = not (last or any(column.label for column in header.columns))
-            if (
-                unnamed and len(listed) <= width and not labels[1].strip().isdecimal()
-            ):  # `columns: 3` counts them
-                _name(header, [""] * (width - len(listed)) + [title.strip(' "') for title in listed], [])
-    for line in lines:
-        if (unit := _UNIT.match(line)) and units.millivolts(unit[1]):
+        unnamed = not (last or any(column.label for column in header.columns))
+        if (labels := _LABELS.match(line)) and unnamed and not labels[1].strip().isdecimal():  # `columns: 3`
+            listed = [title.strip(' "') for title in re.split(r"[\t,;]", labels[1]) if title.strip()]
+            _name(header, [""] * (width - len(listed)) + listed if len(listed) <= width else [], [])
+        elif (unit := _UNIT.match(line)) and units.millivolts(unit[1]):
             for column in header.columns:
                 column.default_unit = unit[1]
-    if any(re.match(r"\W*OpenBCI", line) for line in lines[:3]):
-        makers.openbci(header, lines)
-    elif any("/sample" in line for line in lines[:3]):
-        makers.biopac(header, lines)
+        elif began := _BEGAN.match(line):
+            header.started = header.started or moment(began[1])
+    maker.describe(header, lines)
     return header
 
 
@@ -109,12 +113,8 @@ def _name(header: Preamble, labels: Sequence[str], stated: Sequence[str]) -> Non
     for column, title in zip(header.columns, labels, strict=False):
         column.label, column.unit = names.split_unit(title)
     for column, cell in zip(header.columns, stated, strict=False):
-        unit = cell.strip("()[] ")
+        unit = _unit_in(cell)
         if seconds := period(unit):
             column.role, header.fs = "counter", inverse(seconds, unit)
-        elif column.label.casefold() == "increment" and (step := measure(unit, ".")) and step[0] > 0:  # Rigol
-            header.fs = inverse(step[0], unit)
-        elif unit.casefold() == "sequence":
-            column.role = "counter"
         elif names.is_unit(unit) or (unit.isalpha() and not is_missing(unit)):
             column.unit = unit

@@ -11,8 +11,8 @@ import numpy as np
 
 from rtecg.core.errors import InputError
 from rtecg.core.stream import MAX_CHANNELS
+from rtecg.formats.plausible import reads_across
 from rtecg.formats.reader import check_width
-from rtecg.formats.table import reads_across
 from rtecg.formats.text.cells import (
     LEAD_OFF,
     Dialect,
@@ -26,7 +26,7 @@ from rtecg.formats.text.cells import (
     tidy,
     unlogged,
 )
-from rtecg.formats.text.header import ROW_COUNTS, titles
+from rtecg.formats.text.header import is_heading, titles
 from rtecg.formats.timeline import runs_like_time
 
 MAX_HEADER_LINES = 10_000
@@ -58,6 +58,8 @@ def is_comment(line: str) -> bool:
 def find_layout(lines: Sequence[str], whole: bool, shape: str | None, decimal: str | None) -> Layout:
     """`whole` says that the file has no more lines. `shape` and `decimal` are the user's, if given."""
     sample = _sample(lines)
+    if not sample and not whole and len(lines) > MAX_HEADER_LINES:
+        raise _no_table()
     if not sample:
         raise InputError("it holds no samples: no line has numbers; record or export it again")
     codes = [line for line in sample if re.fullmatch(r"(?i)\s*(0x[\da-f]+|[\de]*[a-df][\da-f]*),?\s*", line)]
@@ -94,6 +96,7 @@ def find_layout(lines: Sequence[str], whole: bool, shape: str | None, decimal: s
             layout.numeric[i] = mode(each[1] for each in found if each)
         elif found:
             layout.texts.add(i)
+            _check_not_interleaved([row[i] for row in rows if i < len(row)])
     if not layout.numeric:
         raise InputError("it holds no samples: none of its columns has numbers; check the file")
     layout.first = _first_row(lines, layout)
@@ -102,8 +105,16 @@ def find_layout(lines: Sequence[str], whole: bool, shape: str | None, decimal: s
     return layout
 
 
+def _check_not_interleaved(words: Sequence[str]) -> None:
+    count = len(set(words))
+    if 1 < count < len(words) / 8 and words[count:] == words[:-count]:
+        raise InputError(
+            f"its lines take turns, {words[0]!r:.20} then {words[1]!r:.20}; save each channel as a column"
+        )
+
+
 def _may_be_data(line: str) -> bool:
-    return bool(re.search(r"\d", line)) and not is_comment(line) and not line.rstrip().endswith(LEAD_OFF)
+    return bool(re.search(r"\d", line)) and not is_comment(line) and not line.rstrip().endswith("!")
 
 
 def _worded(line: str) -> bool:
@@ -163,7 +174,7 @@ def _find_pairs(lines: Sequence[str], sample: Sequence[str]) -> Layout | None:
     first = next(i for i, line in enumerate(lines) if any(label.strip() in usual for label, _ in pairs(line)))
     ordered = (label.strip() for line in [*lines[first : first + 100], *sample] for label, _ in pairs(line))
     labels = [label for label in dict.fromkeys(ordered) if label in usual]
-    while first and unlogged(lines[first - 1]).strip() == LEAD_OFF:
+    while first and LEAD_OFF.fullmatch(unlogged(lines[first - 1])):
         first -= 1
     numeric = dict.fromkeys(range(len(labels)), "")
     if is_logged(sample[-1]):
@@ -262,7 +273,9 @@ def _first_row(lines: Sequence[str], layout: Layout) -> int:
     def fit(line: str) -> int:
         """2: a row; 1: a damaged row; 0: something else."""
         cells = [] if is_comment(line) else dialect.cells(line)
-        if (cells and cells[-1].strip() == LEAD_OFF) or (layout.width == 1 and line.strip() == '""'):
+        if (cells and cells[-1].strip() == "!") or LEAD_OFF.fullmatch(unlogged(line)):
+            return 2
+        if layout.width == 1 and line.strip() == '""':
             return 2
         values = [dialect.value(cells[i]) if i < len(cells) else np.nan for i in numeric]
         if len(cells) > leading and (found := measure(cells[leading], ".")) and found[1] != numeric[leading]:
@@ -286,17 +299,21 @@ def _first_row(lines: Sequence[str], layout: Layout) -> int:
     if at is None:
         at = next((n for n, i in enumerate(filled) if fit(lines[i]) == 2), None)
     if at is None:
-        raise InputError(f"no table of numbers starts in its first {MAX_HEADER_LINES} lines; check the file")
+        raise _no_table()
     # Go back over stray lines among the first rows, but not over the titles.
     while at and (
         fit(lines[filled[at - 1]])
         or (at > 1 and fit(lines[filled[at - 2]]) == 2 and not _titled(lines[filled[at - 1]], layout))
     ):
         at -= 1
-    return filled[at] + (
-        bool(ROW_COUNTS.fullmatch(lines[filled[at]]))
-        or _numbered_titles(dialect.cells(lines[filled[at]]), layout.width)
-    )
+    # An empty cell is a missing sample under a title, but a blank line under a heading.
+    if at and is_heading(lines[filled[at - 1]]):
+        at = next((n for n in range(at, len(filled)) if lines[filled[n]].strip() != '""'), at)
+    return filled[at] + _numbered_titles(dialect.cells(lines[filled[at]]), layout.width)
+
+
+def _no_table() -> InputError:
+    return InputError(f"no table of numbers starts in its first {MAX_HEADER_LINES:,} lines; check the file")
 
 
 def _titled(line: str, layout: Layout) -> bool:

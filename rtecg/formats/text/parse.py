@@ -47,6 +47,13 @@ def _lines(block: str) -> list[str]:
     return lines if lines[-1] else lines[:-1]
 
 
+def _says_off(line: str, last_cell: str = "") -> bool:
+    """Among the samples, any remark after a `!` is a notice too."""
+    return any(
+        LEAD_OFF.fullmatch(text) or re.fullmatch(r"\s*!\D*", text) for text in (unlogged(line), last_cell)
+    )
+
+
 def _flagged(values: Array) -> Array:
     """With a last column of zeros, as no lead is off. Readers go on column by column."""
     rows = np.zeros((len(values), values.shape[1] + 1), order="F")
@@ -152,7 +159,7 @@ class TableParser:
         if (not cells and (self._width > 1 or '"' not in line)) or is_comment(line):
             return None
         values = [dialect.value(cells[i]) if i < len(cells) else nan for i in self._used]
-        if cells and cells[-1].strip() == LEAD_OFF:
+        if _says_off(line, cells[-1] if len(cells) - 1 in self._used or cells[-1:] == ["!"] else ""):
             return [
                 *(value if i < len(cells) - 1 else nan for i, value in zip(self._used, values, strict=True)),
                 1,
@@ -206,7 +213,7 @@ def pairs(blocks: Iterable[str], layout: Layout, faults: Faults) -> Iterator[Arr
             found = [
                 (places[name.strip()], text) for name, text in PAIR.findall(rest) if name.strip() in places
             ]
-            if rest.strip() == LEAD_OFF:
+            if _says_off(rest):
                 rows += [finished(row)] * bool(row) + [finished(stamp, 1)]
                 row = {}
             elif not found and rest.strip() and not is_comment(rest):
@@ -266,14 +273,14 @@ def _column(values: Sequence[float]) -> Array:
 
 
 def _values(line: str, number: int, dialect: Dialect, faults: Faults) -> list[float]:
-    if is_comment(line):
-        return []
+    if is_comment(line) or _says_off(line):
+        return [] if is_comment(line) else [nan]
     cells = dialect.cells(
         re.sub(r"^.*=\s*[\[{]|[\]}]\s*;?\s*$|^\s*[\[{]", "", unlogged(line))
     )  # an array in source code
     if cells and not cells[0].strip():
         del cells[0]
-    values = [nan if cell.strip() == LEAD_OFF else dialect.value(cell) for cell in cells]
+    values = [nan if LEAD_OFF.fullmatch(cell) else dialect.value(cell) for cell in cells]
     if None in values:
         if 2 * values.count(None) > len(values):
             faults.add(_SKIPPED, number, line)

@@ -22,7 +22,6 @@ _PERIOD = re.compile(
     |delta[ _]?[xt]|dt|x?increment)"""
     + _STATED
 )
-_PER_SAMPLE = re.compile(r"(?i)(\d[\d.]*) ?(\w+)/sample")  # BIOPAC
 _BARE_RATE = re.compile(
     r"(?ix)(?<![a-z])(?<![a-z][ _-])(?:rate|frequency)(?=[\W_]*(?:\d[\d.,]*\ ?k?hz|hz))" + _STATED
 )
@@ -40,9 +39,6 @@ def stated_rate(lines: Sequence[str]) -> float | None:
         for match in filter(None, (pattern.search(line[:2000]) for line in lines)):
             if fs := _hertz(match, is_rate=pattern is _RATE):
                 return fs
-    for match in filter(None, (_PER_SAMPLE.match(line) for line in lines)):
-        if seconds := period(f"{match[1]} {match[2]}"):
-            return inverse(seconds, match[1])
     if not any(map(_MEASUREMENTS.match, lines)):  # among an oscilloscope's, it is that of the signal
         for match in filter(None, (_BARE_RATE.search(line[:2000]) for line in lines)):
             if (fs := _hertz(match, is_rate=True)) and fs >= _SLOWEST_BARE_HZ:

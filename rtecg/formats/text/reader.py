@@ -3,24 +3,31 @@
 import os
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import Literal
+
+import numpy as np
 
 from rtecg.core.errors import InputError
 from rtecg.core.options import option
 from rtecg.core.stream import Array, StreamInfo
 from rtecg.engine.source import Chunk
+from rtecg.engine.timestamps import Timestamps
 from rtecg.formats import names
 from rtecg.formats.reader import open_bytes
 from rtecg.formats.table import Column, TableSource
 from rtecg.formats.text import parse
+from rtecg.formats.text.bids import Sidecar
+from rtecg.formats.text.cells import moment
 from rtecg.formats.text.decode import MAX_LINE, text_blocks, too_long
 from rtecg.formats.text.header import read_header
 from rtecg.formats.text.layout import MAX_HEADER_LINES, NUMBER_FIRST, Layout, find_layout
-from rtecg.formats.text.makers import Preamble
+from rtecg.formats.text.makers import Preamble, find_maker
 
 _HEAD_CHARACTERS = 4 << 20
 _SIDE_LINES = 30
+_NUMERAL = re.compile(r"\d+(?:\.\d+)?")
+_MARKS = {"point": ".", "comma": ","}
 
 
 class TextFile(TableSource):
@@ -32,22 +39,31 @@ class TextFile(TableSource):
     )
     decimal: Literal["point", "comma"] | None = option("the decimal mark", None)
 
+    _unpacks = True
+    _kind = ""  # what to call it, if not what its header suggests
+
+    def _text(self) -> Iterator[str]:
+        """Its lines, in blocks."""
+        self._file = self._opened.enter_context(open_bytes(self.path))
+        return text_blocks(self.path, self._file)
+
+    def _share_read(self, lines: int) -> float:
+        """The part of the file that the first `lines` are; the descriptor also tells that of a packed one."""
+        return os.lseek(self._file.fileno(), 0, os.SEEK_CUR) / self.path.stat().st_size
+
     def _open(self) -> StreamInfo:
-        file = self._opened.enter_context(open_bytes(self.path))
-        blocks = text_blocks(file)
-        head, whole = "", True
+        blocks, head, whole = self._text(), "", True
         for block in blocks:
             head += block
             if head.count("\n") > MAX_HEADER_LINES + 1000 or len(head) > _HEAD_CHARACTERS:
                 whole = False
                 break
-        # The share of the file that the head is; the descriptor also tells that of a packed file.
-        share = 1.0 if whole else os.lseek(file.fileno(), 0, os.SEEK_CUR) / self.path.stat().st_size
-        lines = head.split("\n")
+        self._maker, self._sidecar = find_maker(head), Sidecar(self.path)
+        self.files += self._sidecar.files
+        shape = self.layout or ("columns" if self._sidecar.files else None)
+        lines, self._judged = self._maker.cleared(head).split("\n"), bool(shape)
         try:
-            layout = find_layout(
-                lines, whole, self.layout, {"point": ".", "comma": ","}.get(self.decimal or "")
-            )
+            layout = find_layout(lines, whole, shape, _MARKS.get(self.decimal or "", self._maker.decimal))
         except InputError as error:
             if "no samples" in str(error) and max(map(len, lines)) >= MAX_LINE:
                 raise too_long() from None
@@ -67,12 +83,23 @@ class TextFile(TableSource):
                 lines[layout.first : layout.first + 1] = title, rest
                 layout.first += 1
         if layout.shape == "columns":
+            share = 1.0 if whole else self._share_read(len(lines))
             self.rough_length = round(sum(map(bool, lines[layout.first :])) / share)
         body = chain(["\n".join(lines[layout.first :])], blocks)
         header, rows = self._parse(layout, lines, body)
-        kind = header.kind + {"wrapped": " in a row", "rows": " in rows"}.get(layout.shape, "")
+        self.started, first = header.started, list(islice(rows, 1 if layout.shape == "columns" else 2))
+        kind = (self._kind or header.kind) + {"wrapped": " in a row", "rows": " in rows"}.get(
+            layout.shape, ""
+        )
         kind += " with decimal commas" * (layout.dialect.decimal == ",")
-        return self._open_table(kind, header.columns, rows, header.fs, packets=self.layout is None)
+        share = sum(x.size - len(x) * (layout.shape in ("columns", "pairs")) for x in first) / len(
+            _NUMERAL.findall(head)
+        )
+        info = self._open_table(kind, header.columns, chain(first, rows), header.fs, not shape, share)
+        if header.first_time:
+            self._timestamps = Timestamps(info.fs)
+            self._timestamps.add(0, np.array([header.first_time]))
+        return info
 
     def _parse(
         self, layout: Layout, lines: list[str], body: Iterator[str]
@@ -80,7 +107,7 @@ class TextFile(TableSource):
         above, separator = lines[: layout.first], layout.dialect.separator
         if layout.shape == "columns":
             return self._parse_columns(layout, lines, body)
-        header = read_header(above, ";" if layout.shape == "pairs" else separator, 1)
+        header = read_header(above, ";" if layout.shape == "pairs" else separator, 1, self._maker)
         if layout.shape == "wrapped":
             header.columns = [header.columns[0]]
             header.columns[0].role = "lead"
@@ -101,7 +128,13 @@ class TextFile(TableSource):
         if leading := min(layout.numeric):  # Tektronix writes its settings beside the first rows
             beside = [dialect.cells(line)[:leading] for line in lines[layout.first :][:_SIDE_LINES]]
             above = [",".join(cells) for cells in beside if 0 not in layout.texts] + above
-        header = read_header(above, dialect.separator, layout.width, layout.counted_first)
+        header = read_header(above, dialect.separator, layout.width, self._maker, layout.counted_first)
+        if self._sidecar.files:
+            self._sidecar.describe(header)
+        dated = (
+            moment(cell) for i, cell in enumerate(dialect.cells(lines[layout.first])) if layout.numeric.get(i)
+        )
+        header.started = next(filter(None, dated), header.started)
         used = []
         for i, column in enumerate(header.columns):
             if told := layout.numeric.get(i):

@@ -9,8 +9,8 @@ import numpy as np
 
 from rtecg.core.errors import InputError
 from rtecg.core.stream import Array
-from rtecg.formats.arrays import matlab_variables
 from rtecg.formats.integers import unpacked
+from rtecg.formats.matlab.variables import matlab_variables
 from rtecg.formats.wav.reader import open_sound, read_sound
 from rtecg.formats.wfdb.header import Line
 

@@ -63,6 +63,7 @@ class XdfFile(FileSource):
     name = "xdf"
     stream: str | None = option("the name or type of the stream, or its 0-based number", None)
     _timestamps: Timestamps
+    _unpacks = True
 
     def _open(self) -> StreamInfo:
         self._container = Container(self._opened.enter_context(open_bytes(self.path)))
@@ -70,6 +71,7 @@ class XdfFile(FileSource):
         self._number, self._stream = self._pick()
         stream = self._stream
         check_width(stream.width)
+        self._judged = bool(_role(stream))
         self._made_by = _stages(stream) or ()
         if number(stream.info.findtext("desc/recording/format", "0"), "the version") > _FORMAT:
             self._warn("a later rtecg wrote it, so some of what it holds may be passed over")
