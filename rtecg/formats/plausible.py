@@ -1,9 +1,13 @@
 """The last check of every reader: can what it made of the file be the recording?"""
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 
 from rtecg.core.errors import InputError
 from rtecg.core.stream import Array
+from rtecg.formats.names import is_ecg
 
 _LEAST_SHARE = 0.02  # a log can have a dozen numbers of dates and chatter beside each sample
 _FEW_ROWS, _LEAST_SHARE_OF_FEW = 8, 1 / 3
@@ -26,6 +30,16 @@ def check_channels(rows: Array, last: Array | None, remedy: str) -> None:
     swings = reads_across(rows) and 0.05 < (np.diff(rows.ravel()) > 0).mean() < 0.95  # unlike a test ramp
     if swings or (last is not None and reads_down(rows, last)):
         raise InputError(f"its {rows.shape[1]} channels look like pieces of one signal; {remedy}")
+
+
+def check_turns(words: Sequence[str]) -> None:
+    """The cells of a column of text. If they name the channels in turn, the column beside mixes them."""
+    count = len(set(words))
+    named = any(is_ecg(word) or re.match(r"(?i)\s*ch(an(nel)?)?\W?\d", word) for word in words[:count])
+    if named and 1 < count < len(words) / 8 and words[count:] == words[:-count]:
+        raise InputError(
+            f"its lines take turns, {words[0]!r:.20} then {words[1]!r:.20}; save each channel as a column"
+        )
 
 
 def reads_across(values: Array) -> bool:

@@ -40,6 +40,7 @@ class TableSource(FileSource):
 
     _time: tuple[int, StampedRows] | None = None  # the column that is the clock
     _time_unit = 1.0  # in seconds
+    _first_time = 0.0  # of a table with no such column
     _last_row: Array | None = None  # if it is at hand
 
     def _open_table(
@@ -92,9 +93,10 @@ class TableSource(FileSource):
         fs, origin = self._find_rate(columns, head, stated_fs)
         self._check_counters(columns, head)
         info = self._understood(kind, fs, signals, chosen, origin)
-        if self._time and not self._timestamps:
+        if self._time or self._first_time:
             self._timestamps = Timestamps(info.fs)
-            self._timestamps.add(0, head[:, self._time[0]][:1] * self._time_unit)
+            first = head[0, self._time[0]] * self._time_unit if self._time else self._first_time
+            self._timestamps.add(0, np.array([first]))
         self.started = self.started or _unix_start(columns, head, info.fs)
         return info
 

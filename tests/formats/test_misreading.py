@@ -39,6 +39,12 @@ EXPORTS = {  # the text, the channels with the ECG last, and the start
         ["ECG LL-RA"],
         None,
     ),
+    "BIOPAC with no times": (
+        "2.777778 msec/sample\n1 channels\nECG100C\nmV\nCH1\t\n1440\t\n" + lines("{}\t", II),
+        ["ECG100C"],
+        None,
+    ),
+    "a title like a notice": ("leads_off,t,II (mV)\n" + lines("0,{},{}", T, II), ["II"], None),
     "units that few know": (
         "time,Force,Light,ECG\ns,kgf,lx,mV\n" + lines("{0},{1},{1},{2}", T, SWAY, II),
         ["Force", "Light", "ECG"],
@@ -80,6 +86,12 @@ def test_units_rates_and_dates_that_are_in_the_file_are_used(maker, read):
     np.testing.assert_allclose(ours.samples[:, -1], II, atol=1e-6)
 
 
+def test_an_empty_last_column_shifts_no_title(read):
+    ours = read("time,II (mV),I (µV)\n" + lines("{:.6f},{},", T, II))
+    assert ours.channels[0] == "II"
+    np.testing.assert_array_equal(ours.samples[:, 0], II)
+
+
 def test_the_clock_of_a_table_follows_its_times(tmp_path):
     times = 100 + T + 5000 * (T >= 2)
     (path := tmp_path / "a.csv").write_text("time (s),ecg\n" + lines("{:.6f},{}", times, X))
@@ -101,7 +113,7 @@ def test_packet_times_in_a_struct_are_no_lead(tmp_path):
 
 
 @pytest.mark.parametrize("form", ["{}", "ECG: {}", "12:00:01.123 -> {}"])
-@pytest.mark.parametrize("notice", ["! Check electrodes", "Leads off!", "!! no contact"])
+@pytest.mark.parametrize("notice", ["! Check electrodes", "Leads off!", "! lead 1 has no contact"])
 def test_a_notice_in_place_of_a_sample_keeps_the_time(notice, form, read):
     cells = [form.format(x) for x in X]
     cells[500:600] = [form.replace("ECG: ", "").format(notice)] * 100
@@ -181,6 +193,11 @@ REFUSED = {
     "settings.txt": (
         "[Common]\nVersion=1.0\nChannels=2\nInterval=2000\nCh1=ECG,,0.1\nCh2=RSP,,1\n",
         "numbers",
+    ),
+    "blocks.txt": (LABCHART + LABCHART.replace("500.0 µV", "2.000 mV"), "one block at a time"),
+    "lists.csv": (
+        "t,ecg\n" + "".join(f'{T[i]},"{X[i : i + 20].tolist()}"\n' for i in range(0, 900, 20)),
+        "cell",
     ),
     "notes.csv": ("# note\n" * 60_000 + lines("{}", X), "10,000 lines"),
     "motion.csv": ("ms,Accel X,Gyro X\n" + lines("{0},{1},{1}", T * 1000, SWAY), "could be an ECG"),

@@ -14,29 +14,15 @@ from math import nan
 from rtecg.core import units
 from rtecg.core.errors import InputError
 from rtecg.formats import names
+from rtecg.formats.text.logs import tidy, unlogged
 
 SEPARATORS = "\t;|, "  # a space stands for any run of white space
-# What a sketch prints in place of a sample. The usual one for the AD8232 prints a bare `!`.
-LEAD_OFF = re.compile(
-    r"(?i)\s*(!+|\W*(check( \w+)? (electrode|lead)s?"
-    r"|(electrode|lead)s?[ _-]?(is |are )?(off|disconn|not conn))\D*)\s*"
-)
 
 _CACHED = 4096  # the cells that a layout is judged by are looked at several times
 _MISSING = re.compile(
     r"(?i)|[-?.\N{EN DASH}\N{EM DASH}]+|n/?a|[+-]?nan(\(\w*\))?|null|none|ovf|[+-]?inf(inity)?"
     r"|#[A-Z/0]+[!?]|#N/[AV]|#NV|-?1\.#\w+"
 )
-_ESCAPES = re.compile(r"\x1b\[[\d;]*[A-Za-z]|[\0\x1a\ufeff\u200b]")
-_LOGGED_TIME = re.compile(
-    r"""(?x)\s*(?:
-        \[([\d :./T-]*:[\d.]+)\]
-        | ([\d:.]*:[\d.]+)\ ?->  # Arduino
-        | \[\w{3}\ \w{3}\ [\d ]\d\ ([\d:.]+)\ \d{4}\]  # Tera Term
-        | [DIV]\ \((\d{1,12})\)\ [\w.-]+:  # ESP-IDF, in ms
-    )\ ?"""
-)
-_PYTHON_BYTES = re.compile(r"""b?['"](.*?)(?:\\r)?\\n['"]""")
 _WRAPPING = " \t'\"[](){}\N{NO-BREAK SPACE}"
 _NEGATIVE = re.compile(r"\(([\d.,]*\d)\)|([\d.,]*\d)-")  # as a spreadsheet can format them
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_]+)")
@@ -53,30 +39,6 @@ _NUMBER = {
     for mark, other in (".,", ",.")
 }
 _GROUPING = {mark: str.maketrans(f"{mark}dD", ".ee", f"{other}'\u2019") for mark, other in (".,", ",.")}
-
-
-def tidy(line: str, separator: str) -> str:
-    """A line without what terminals and loggers wrap it in. A logger's time becomes its first cell."""
-    if not line.replace("\t", "").isprintable():
-        line = _ESCAPES.sub("", line)
-    if ":" in line and (logged := _LOGGED_TIME.match(line)):
-        time = logged[logged.lastindex or 0]
-        if logged[4]:
-            time = f"{int(time) // 60_000}:{int(time) % 60_000 / 1000:.3f}"
-        return f"{time.replace(' ', 'T')}{separator}{tidy(line[logged.end() :], separator)}"
-    if "\\n" in line and (printed := _PYTHON_BYTES.fullmatch(line.strip())):
-        return printed[1]
-    return line.partition(" //")[0].partition(" # ")[0]
-
-
-def unlogged(line: str) -> str:
-    """What the device itself sent."""
-    return tidy(line, "\n").rpartition("\n")[2]
-
-
-def is_logged(line: str) -> bool:
-    """Has a logger put its time before it, as it does before a banner too?"""
-    return bool(_LOGGED_TIME.match(line))
 
 
 def split(line: str, separator: str) -> list[str]:

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from rtecg.core import units
 from rtecg.formats import names
 from rtecg.formats.table import Column
-from rtecg.formats.text.cells import SEPARATORS, is_logged, is_missing, measure, moment, split, unlogged
+from rtecg.formats.text.cells import SEPARATORS, is_missing, measure, moment, split
+from rtecg.formats.text.logs import is_logged, unlogged
 from rtecg.formats.text.makers import Maker, Preamble
-from rtecg.formats.text.rate import GLUE, inverse, names_rate, period, stated_rate
+from rtecg.formats.text.rate import GLUE, names_rate, period, stated_rate
 
 _UNIT = re.compile(
     rf"(?i)^\W*(?:vertical |y[ _]?|signal |amplitude )?(?:unit[séà]?|unidade?|einheit|eenheid|enhe[td])"
@@ -44,7 +45,7 @@ def _title_row(line: str, separator: str, width: int) -> list[str] | None:
         or re.search(r"(?<!\S)-?(\d{3}|\d+[.,]\d)[\d.,]*$", own[0])
     ):
         return None
-    others = (titles(line, other) for other in SEPARATORS) if width > 1 else ()
+    others = (titles(line, other) for other in SEPARATORS) if len(own) < width else ()
     spaced = re.split(r"\s{2,}", _COMMENT.sub("", line).strip())
     for cells in (own, spaced, *others):
         if len(cells) == width:
@@ -114,7 +115,5 @@ def _name(header: Preamble, labels: Sequence[str], stated: Sequence[str]) -> Non
         column.label, column.unit = names.split_unit(title)
     for column, cell in zip(header.columns, stated, strict=False):
         unit = _unit_in(cell)
-        if seconds := period(unit):
-            column.role, header.fs = "counter", inverse(seconds, unit)
-        elif names.is_unit(unit) or (unit.isalpha() and not is_missing(unit)):
+        if names.is_unit(unit) or (unit.isalpha() and not is_missing(unit)):
             column.unit = unit

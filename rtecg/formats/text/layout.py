@@ -11,22 +11,19 @@ import numpy as np
 
 from rtecg.core.errors import InputError
 from rtecg.core.stream import MAX_CHANNELS
-from rtecg.formats.plausible import reads_across
+from rtecg.formats.plausible import check_turns, reads_across
 from rtecg.formats.reader import check_width
 from rtecg.formats.text.cells import (
-    LEAD_OFF,
     Dialect,
     ambiguous_mark,
     find_decimal,
     find_separator,
-    is_logged,
     is_missing,
     measure,
     split,
-    tidy,
-    unlogged,
 )
 from rtecg.formats.text.header import is_heading, titles
+from rtecg.formats.text.logs import is_logged, says_lead_off, tidy, unlogged
 from rtecg.formats.timeline import runs_like_time
 
 MAX_HEADER_LINES = 10_000
@@ -96,7 +93,7 @@ def find_layout(lines: Sequence[str], whole: bool, shape: str | None, decimal: s
             layout.numeric[i] = mode(each[1] for each in found if each)
         elif found:
             layout.texts.add(i)
-            _check_not_interleaved([row[i] for row in rows if i < len(row)])
+            check_turns([row[i] for row in rows if i < len(row)])
     if not layout.numeric:
         raise InputError("it holds no samples: none of its columns has numbers; check the file")
     layout.first = _first_row(lines, layout)
@@ -105,16 +102,12 @@ def find_layout(lines: Sequence[str], whole: bool, shape: str | None, decimal: s
     return layout
 
 
-def _check_not_interleaved(words: Sequence[str]) -> None:
-    count = len(set(words))
-    if 1 < count < len(words) / 8 and words[count:] == words[:-count]:
-        raise InputError(
-            f"its lines take turns, {words[0]!r:.20} then {words[1]!r:.20}; save each channel as a column"
-        )
-
-
 def _may_be_data(line: str) -> bool:
-    return bool(re.search(r"\d", line)) and not is_comment(line) and not line.rstrip().endswith("!")
+    return (
+        bool(re.search(r"\d", line))
+        and not is_comment(line)
+        and "!" not in (line.strip()[0], line.strip()[-1])
+    )
 
 
 def _worded(line: str) -> bool:
@@ -174,7 +167,7 @@ def _find_pairs(lines: Sequence[str], sample: Sequence[str]) -> Layout | None:
     first = next(i for i, line in enumerate(lines) if any(label.strip() in usual for label, _ in pairs(line)))
     ordered = (label.strip() for line in [*lines[first : first + 100], *sample] for label, _ in pairs(line))
     labels = [label for label in dict.fromkeys(ordered) if label in usual]
-    while first and LEAD_OFF.fullmatch(unlogged(lines[first - 1])):
+    while first and says_lead_off(lines[first - 1]):
         first -= 1
     numeric = dict.fromkeys(range(len(labels)), "")
     if is_logged(sample[-1]):
@@ -273,9 +266,11 @@ def _first_row(lines: Sequence[str], layout: Layout) -> int:
     def fit(line: str) -> int:
         """2: a row; 1: a damaged row; 0: something else."""
         cells = [] if is_comment(line) else dialect.cells(line)
-        if (cells and cells[-1].strip() == "!") or LEAD_OFF.fullmatch(unlogged(line)):
-            return 2
-        if layout.width == 1 and line.strip() == '""':
+        if (
+            (cells and cells[-1].strip() == "!")
+            or says_lead_off(line)
+            or (layout.width == 1 and line.strip() == '""')
+        ):
             return 2
         values = [dialect.value(cells[i]) if i < len(cells) else np.nan for i in numeric]
         if len(cells) > leading and (found := measure(cells[leading], ".")) and found[1] != numeric[leading]:

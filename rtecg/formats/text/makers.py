@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -36,12 +36,27 @@ class Maker:
     amend: Callable[[Preamble, Sequence[str]], None] | None = None  # what the general path made of the header
     misleading: str = ""  # a pattern whose group is taken out of the header before that
     decimal: str | None = None
+    shape: str | None = None
+    settings: str = ""  # a pattern of what its header says, which a later header must not say otherwise
     refusal: str = ""  # if it is not read: why, and the remedy
 
     def cleared(self, head: str) -> str:
         if self.misleading and (found := re.search(self.misleading, head[:_MARKED_CHARACTERS])):
             return head[: found.start(1)] + head[found.end(1) :]
         return head
+
+    def unchanged(self, above: Sequence[str], blocks: Iterator[str]) -> Iterator[str]:
+        """The blocks of rows, as long as no header among them changes a rate, a title or a unit."""
+
+        def stated(text: str) -> set[str]:
+            found = re.findall(self.settings, text) if self.settings else []
+            return {re.sub(r"[\d.,]+ ", "", line) if line.startswith("Range") else line for line in found}
+
+        first = stated("\n".join(above))
+        for block in blocks:
+            if changed := stated(block) - first:
+                raise InputError(f"a later block has {min(changed)!r:.60}; export one block at a time")
+            yield block
 
     def describe(self, header: Preamble, lines: Sequence[str]) -> None:
         header.kind = self.name or header.kind
@@ -130,6 +145,12 @@ def _labchart(header: Preamble, lines: Sequence[str]) -> None:
         header.started = datetime(1899, 12, 30) + timedelta(milliseconds=round(days * 86_400_000))
 
 
+def _physionet(header: Preamble, lines: Sequence[str]) -> None:
+    """The rows are numbered, and the period stands where the unit of that column would."""
+    if lines and (seconds := period(stated := re.split("[,;\t]", lines[-1])[0].strip("'\"() "))):
+        header.columns[0].role, header.fs = "counter", inverse(seconds, stated)
+
+
 def _shimmer(header: Preamble, _: Sequence[str]) -> None:
     """The breathing channel is named ECG_RESP. Raw values, if they are there too, have no voltage."""
     calibrated = any(units.millivolts(column.unit) for column in header.columns)
@@ -168,9 +189,15 @@ MAKERS = [
         "BIOPAC",
         r"\A(.*\n){0,2}.*\d ?\w+/sample|[^\W\d_].*\n\t([1-9]\d\d+)(\t\2)*\t?\n",
         _biopac,
-        misleading=r"(?m)[^\W\d_].*\n((?:[\t,][1-9]\d\d+)+[\t,]?|[\t,]?(?:\d+ samples[\t,]?)+)$",
+        misleading=r"(?m)(?:CH\d+[\t,]?\n|[^\W\d_].*\n(?=[\t,]))"
+        r"([\t,]?(?:[1-9]\d\d+(?: samples)?\b[\t,]?)+)$",
     ),
-    Maker("LabChart", r"(?m)^ChannelTitle=[\t,;]", _labchart),
+    Maker(
+        "LabChart",
+        r"(?m)^ChannelTitle=[\t,;]",
+        _labchart,
+        settings=r"(?m)^(?:Interval|ChannelTitle|Range|UnitName)=.*",
+    ),
     Maker(
         "Shimmer",
         r"Timestamp\w*_(UN)?CAL\b|\n(CAL|RAW)[\t,](CAL|RAW)[\t,]",
@@ -187,7 +214,9 @@ MAKERS = [
     ),
     Maker(
         "a table with a whole signal in one cell",
-        r'[,;\t]"[\[({]? *(-?\d+(\.\d+)?[,;] *){50}',
+        r"""(?x)(?: [,;\t]"[\[({]? | \n(?:[^,;\t\n]*[,;\t]){2,20}\ ?\[ )\ *(-?\d+(\.\d+)?[,;]\ *){12}
+        | [^\W\d].*\n(?:[^,;\t\n]*[,;]){1,20}"?(-?\d+(\.\d+)?\ ){50}""",
         refusal="as Withings exports it; save the numbers of that cell as a file of their own, and give --fs",
     ),
+    Maker("", r"(?m)^\W*\d[\d.e-]* ?[a-z]+\W*[,;\t]", _physionet),  # others write such a line too
 ]

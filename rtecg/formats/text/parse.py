@@ -9,9 +9,10 @@ import numpy as np
 
 from rtecg.core.errors import InputError
 from rtecg.core.stream import Array
-from rtecg.formats.text.cells import LEAD_OFF, Dialect, clock, is_logged, measure, tidy, unlogged
+from rtecg.formats.text.cells import Dialect, clock, measure
 from rtecg.formats.text.decode import MAX_LINE, too_long
 from rtecg.formats.text.layout import PAIR, Layout, is_comment
+from rtecg.formats.text.logs import is_logged, says_lead_off, tidy, unlogged
 
 MAX_ROWS_CHARACTERS = 256 << 20  # channels that are written as rows must be held whole
 _FEW_LINES = 200
@@ -45,13 +46,6 @@ def _lines(block: str) -> list[str]:
     if len(lines[-1]) >= MAX_LINE:
         raise too_long()
     return lines if lines[-1] else lines[:-1]
-
-
-def _says_off(line: str, last_cell: str = "") -> bool:
-    """Among the samples, any remark after a `!` is a notice too."""
-    return any(
-        LEAD_OFF.fullmatch(text) or re.fullmatch(r"\s*!\D*", text) for text in (unlogged(line), last_cell)
-    )
 
 
 def _flagged(values: Array) -> Array:
@@ -159,7 +153,8 @@ class TableParser:
         if (not cells and (self._width > 1 or '"' not in line)) or is_comment(line):
             return None
         values = [dialect.value(cells[i]) if i < len(cells) else nan for i in self._used]
-        if _says_off(line, cells[-1] if len(cells) - 1 in self._used or cells[-1:] == ["!"] else ""):
+        last = cells[-1].strip() if cells else ""
+        if last == "!" or says_lead_off(line, True) or (len(cells) - 1 in self._used and says_lead_off(last)):
             return [
                 *(value if i < len(cells) - 1 else nan for i, value in zip(self._used, values, strict=True)),
                 1,
@@ -213,7 +208,7 @@ def pairs(blocks: Iterable[str], layout: Layout, faults: Faults) -> Iterator[Arr
             found = [
                 (places[name.strip()], text) for name, text in PAIR.findall(rest) if name.strip() in places
             ]
-            if _says_off(rest):
+            if says_lead_off(rest, True):
                 rows += [finished(row)] * bool(row) + [finished(stamp, 1)]
                 row = {}
             elif not found and rest.strip() and not is_comment(rest):
@@ -273,16 +268,18 @@ def _column(values: Sequence[float]) -> Array:
 
 
 def _values(line: str, number: int, dialect: Dialect, faults: Faults) -> list[float]:
-    if is_comment(line) or _says_off(line):
-        return [] if is_comment(line) else [nan]
+    if is_comment(line):
+        return []
     cells = dialect.cells(
         re.sub(r"^.*=\s*[\[{]|[\]}]\s*;?\s*$|^\s*[\[{]", "", unlogged(line))
     )  # an array in source code
     if cells and not cells[0].strip():
         del cells[0]
-    values = [nan if LEAD_OFF.fullmatch(cell) else dialect.value(cell) for cell in cells]
+    values = [nan if cell.strip() == "!" else dialect.value(cell) for cell in cells]
     if None in values:
         if 2 * values.count(None) > len(values):
+            if says_lead_off(line, True):
+                return [nan]
             faults.add(_SKIPPED, number, line)
             return []
         for cell, value in zip(cells, values, strict=True):

@@ -14,7 +14,7 @@ _RATE = re.compile(
     r"""(?ix)(?<![a-z])(?:sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|sampled\ at|f_?s|srate|sfreq|data\ rate
     |samples\ per\ second|(?:abtast|mess)(?:rate|frequenz)|fr.quence\ d..chantillonnage
     |(?:frecuencia|frequ.ncia|frequenza|ta[sx]a)\ d[ei]\ (?:muestreo|amostragem|campionamento)
-    |частота\ дискретизации|采样频?率)"""
+    |bemonsterings\w+|samplings(?:frekvens|hastighet)|частота\ дискретизации|采样频?率)"""
     + _STATED
 )
 _PERIOD = re.compile(

@@ -6,18 +6,15 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Literal
 
-import numpy as np
-
 from rtecg.core.errors import InputError
 from rtecg.core.options import option
 from rtecg.core.stream import Array, StreamInfo
 from rtecg.engine.source import Chunk
-from rtecg.engine.timestamps import Timestamps
 from rtecg.formats import names
 from rtecg.formats.reader import open_bytes
 from rtecg.formats.table import Column, TableSource
 from rtecg.formats.text import parse
-from rtecg.formats.text.bids import Sidecar
+from rtecg.formats.text.bids import described_table
 from rtecg.formats.text.cells import moment
 from rtecg.formats.text.decode import MAX_LINE, text_blocks, too_long
 from rtecg.formats.text.header import read_header
@@ -27,6 +24,7 @@ from rtecg.formats.text.makers import Preamble, find_maker
 _HEAD_CHARACTERS = 4 << 20
 _SIDE_LINES = 30
 _NUMERAL = re.compile(r"\d+(?:\.\d+)?")
+_SHAPES = {"wrapped": " in a row", "rows": " in rows"}
 _MARKS = {"point": ".", "comma": ","}
 
 
@@ -58,9 +56,9 @@ class TextFile(TableSource):
             if head.count("\n") > MAX_HEADER_LINES + 1000 or len(head) > _HEAD_CHARACTERS:
                 whole = False
                 break
-        self._maker, self._sidecar = find_maker(head), Sidecar(self.path)
-        self.files += self._sidecar.files
-        shape = self.layout or ("columns" if self._sidecar.files else None)
+        self._maker, described_in = described_table(self.path) or (find_maker(head), [])
+        self.files += described_in
+        shape = self.layout or self._maker.shape
         lines, self._judged = self._maker.cleared(head).split("\n"), bool(shape)
         try:
             layout = find_layout(lines, whole, shape, _MARKS.get(self.decimal or "", self._maker.decimal))
@@ -86,20 +84,17 @@ class TextFile(TableSource):
             share = 1.0 if whole else self._share_read(len(lines))
             self.rough_length = round(sum(map(bool, lines[layout.first :])) / share)
         body = chain(["\n".join(lines[layout.first :])], blocks)
-        header, rows = self._parse(layout, lines, body)
-        self.started, first = header.started, list(islice(rows, 1 if layout.shape == "columns" else 2))
-        kind = (self._kind or header.kind) + {"wrapped": " in a row", "rows": " in rows"}.get(
-            layout.shape, ""
-        )
+        header, rows = self._parse(layout, lines, self._maker.unchanged(lines[: layout.first], body))
+        first = list(islice(rows, 1 if layout.shape == "columns" else 2))  # all that the head gives
+        values = sum(x.size - len(x) * (header.columns[-1].role == "lead_off") for x in first)
+        kind = (self._kind or header.kind) + _SHAPES.get(layout.shape, "")
         kind += " with decimal commas" * (layout.dialect.decimal == ",")
-        share = sum(x.size - len(x) * (layout.shape in ("columns", "pairs")) for x in first) / len(
-            _NUMERAL.findall(head)
+        self.started, self._first_time, share = (
+            header.started,
+            header.first_time,
+            values / len(_NUMERAL.findall(head)),
         )
-        info = self._open_table(kind, header.columns, chain(first, rows), header.fs, not shape, share)
-        if header.first_time:
-            self._timestamps = Timestamps(info.fs)
-            self._timestamps.add(0, np.array([header.first_time]))
-        return info
+        return self._open_table(kind, header.columns, chain(first, rows), header.fs, not shape, share)
 
     def _parse(
         self, layout: Layout, lines: list[str], body: Iterator[str]
@@ -129,12 +124,8 @@ class TextFile(TableSource):
             beside = [dialect.cells(line)[:leading] for line in lines[layout.first :][:_SIDE_LINES]]
             above = [",".join(cells) for cells in beside if 0 not in layout.texts] + above
         header = read_header(above, dialect.separator, layout.width, self._maker, layout.counted_first)
-        if self._sidecar.files:
-            self._sidecar.describe(header)
-        dated = (
-            moment(cell) for i, cell in enumerate(dialect.cells(lines[layout.first])) if layout.numeric.get(i)
-        )
-        header.started = next(filter(None, dated), header.started)
+        clocks = (cell for i, cell in enumerate(dialect.cells(lines[layout.first])) if layout.numeric.get(i))
+        header.started = next(filter(None, map(moment, clocks)), header.started)
         used = []
         for i, column in enumerate(header.columns):
             if told := layout.numeric.get(i):
