@@ -8,7 +8,7 @@ import numpy as np
 
 from rtecg.core import units
 from rtecg.core.errors import InputError
-from rtecg.core.events import Contact, Event, Gap, stamp
+from rtecg.core.events import Contact, Event, Gap, Marker, stamp
 from rtecg.core.stream import Array, StreamInfo
 from rtecg.engine.feed import CHUNK_VALUES
 from rtecg.engine.source import Chunk
@@ -41,6 +41,7 @@ class TableSource(FileSource):
     _time: tuple[int, StampedRows] | None = None  # the column that is the clock
     _time_unit = 1.0  # in seconds
     _first_time = 0.0  # of a table with no such column
+    _remarks: Sequence[str] = ()  # the markers of the rows whose lead-off column holds 2, 3 and so on
     _last_row: Array | None = None  # if it is at hand
 
     def _open_table(
@@ -177,7 +178,9 @@ class TableSource(FileSource):
                     events.append(Contact(*stamp(start + i, self._fs), bool(off[i])))
                 edges = np.flatnonzero(np.diff(off, prepend=False, append=False)).reshape(-1, 2).tolist()
                 events += [Gap(*stamp(start + a, self._fs, start + b), b - a, "lead_off") for a, b in edges]
-                was_off = off[-1]
+                was_off, flags = off[-1], rows[:, self._lead_off]
+                for i in np.flatnonzero(flags > 1).tolist():
+                    events.append(Marker(*stamp(start + i, self._fs), self._remarks[int(flags[i]) - 2]))
             for done in range(0, len(rows), step):
                 samples = rows[done : done + step, self._columns]
                 if (infinite := np.isinf(samples)).any():

@@ -86,6 +86,15 @@ def test_units_rates_and_dates_that_are_in_the_file_are_used(maker, read):
     np.testing.assert_allclose(ours.samples[:, -1], II, atol=1e-6)
 
 
+def test_labcharts_comments_become_markers(read):
+    ours = read(LABCHART.replace("\n1.002778", "\t#* stand up, 2 min \n1.002778").rstrip() + "\t#2 end\n")
+    assert [(event.index, event.text) for event in ours.events] == [
+        (360, "stand up, 2 min"),
+        (len(T) - 1, "end"),
+    ]
+    np.testing.assert_allclose(ours.samples[:, -1], II, atol=1e-6)
+
+
 def test_an_empty_last_column_shifts_no_title(read):
     ours = read("time,II (mV),I (µV)\n" + lines("{:.6f},{},", T, II))
     assert ours.channels[0] == "II"

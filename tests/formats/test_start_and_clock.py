@@ -90,7 +90,7 @@ def test_each_formats_library_shows_the_recordings_own_start(dated, start):
         assert reader.getStartdatetime().replace(microsecond=0) == began.replace(microsecond=0)
     for path in paths.values():
         assert rtecg.read(path).started == began
-    assert marks(rtecg.read(paths["xdf"])) == marks(rtecg.read(paths["edf"]))
+        assert marks(rtecg.read(path)) == marks(rtecg.read(dated, start=start))
     assert marks(rtecg.read(paths["edf"]))[-1] == (20 - start, "task", 2.5)
 
 

@@ -37,6 +37,7 @@ class Maker:
     misleading: str = ""  # a pattern whose group is taken out of the header before that
     decimal: str | None = None
     shape: str | None = None
+    marker: str = ""  # a pattern for the end of a row, whose group is the text of a marker
     settings: str = ""  # a pattern of what its header says, which a later header must not say otherwise
     refusal: str = ""  # if it is not read: why, and the remedy
 
@@ -196,6 +197,7 @@ MAKERS = [
         "LabChart",
         r"(?m)^ChannelTitle=[\t,;]",
         _labchart,
+        marker=r"[\t,;]#(?:\*|\d+) (.*\S)",
         settings=r"(?m)^(?:Interval|ChannelTitle|Range|UnitName)=.*",
     ),
     Maker(

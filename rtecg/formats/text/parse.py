@@ -56,7 +56,12 @@ def _flagged(values: Array) -> Array:
 
 
 class TableParser:
-    """Lines of cells. Each row has the cells `used`, then 1 if the line says that a lead is off."""
+    """Lines of cells. Each row has the cells `used`, then 1 if the line says that a lead is off.
+
+    For a line that matches the pattern `marker`, that number is 2 plus the place of its text in `remarks`.
+    """
+
+    marker = ""
 
     def __init__(self, layout: Layout, used: Sequence[int], width: int, titled: bool, faults: Faults) -> None:
         self._layout, self._used, self._faults = layout, list(used), faults
@@ -65,6 +70,7 @@ class TableParser:
         self._clocks: dict[int | str, Callable[[str], float]] = {
             i: clock for i in used if layout.numeric.get(i) == "clock"
         }
+        self.remarks: list[str] = []
         self._ends = {layout.first + 1}  # the lines that a log can have been cut in
 
     def rows(self, blocks: Iterable[str]) -> Iterator[Array]:
@@ -186,6 +192,9 @@ class TableParser:
                 self._faults.add(_RAGGED, number, line)
         elif None in values:
             self._faults.add(_UNREADABLE, number, cells[self._used[values.index(None)]])
+        if self.marker and (remark := re.search(self.marker, line)):
+            self.remarks.append(remark[1])
+            return [*values, len(self.remarks) + 1]
         return [*values, 0]
 
 

@@ -138,6 +138,7 @@ class TextFile(TableSource):
                 column.role = "" if i >= layout.width else column.role
         titled = any(column.label for column in header.columns)
         table = parse.TableParser(layout, used, len(header.columns), titled, self._faults)
+        table.marker, self._remarks = self._maker.marker, table.remarks
         header.columns = [*(header.columns[i] for i in used), Column(role="lead_off")]
         return header, table.rows(body)
 

@@ -40,7 +40,7 @@ class Header:
     lines: list[Line] = field(default_factory=list)
     segments: list[tuple[str, int]] = field(default_factory=list)  # record name and frames
     started: datetime | None = None
-    made_by: list[str] = field(default_factory=list)  # the stages, if it is the output of a run
+    own_text: str = ""  # all of it, if rtecg wrote it
 
 
 def find_header(path: Path) -> Path | None:
@@ -89,7 +89,6 @@ def read_header(path: Path) -> Header:
     started = _started(time, day)
     if "/" not in name:
         signals = [_line(line, i) for i, line in enumerate(body)]
-        ours = re.search(r"(?m)^# stages: (.*)\n# signal: clean$", text)
         return Header(
             path,
             rate if rate > 0 else None,
@@ -97,7 +96,7 @@ def read_header(path: Path) -> Header:
             signals,
             [],
             started,
-            ours[1].split() if ours else [],
+            text if "\n# rtecg: " in text else "",
         )
     pairs = [_padded(line.split(), 2) for line in body]
     segments = [(record, max(int(number(size, "a segment's length")), 0)) for record, size in pairs]

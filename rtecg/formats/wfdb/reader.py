@@ -1,5 +1,6 @@
 """WFDB records."""
 
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 
@@ -10,7 +11,9 @@ from rtecg.core.errors import InputError
 from rtecg.core.stream import StreamInfo
 from rtecg.engine.source import Chunk
 from rtecg.formats.reader import FileSource, Signal, beside
+from rtecg.formats.schedule import scheduled
 from rtecg.formats.wfdb.header import Header, find_header, read_header
+from rtecg.formats.wfdb.markers import stated_markers
 from rtecg.formats.wfdb.record import Segment, signal_path
 
 _NOTHING = "~"  # the name of a segment in which nothing was recorded
@@ -25,7 +28,9 @@ class WfdbFile(FileSource):
         if (path := find_header(self.path)) is None:
             raise InputError("there is no such WFDB record; check the path")
         header = read_header(path)
-        self.started, self._made_by = header.started, header.made_by
+        self.started, self._own_text = header.started, header.own_text
+        if stages := re.search(r"(?m)^# stages: (.*)\n# signal: clean$", header.own_text):
+            self._made_by = stages[1].split()
         self._segments = [(self._segment(header, name), frames) for name, frames in header.segments]
         recorded = [each for each, _ in self._segments if each] if header.segments else [header]
         if not recorded:
@@ -58,7 +63,8 @@ class WfdbFile(FileSource):
         self.length = sum(frames for _, frames in self._segments) * self._per_frame
         if not self.length:
             raise InputError("it holds no samples; get another copy")
-        return self._understood("WFDB", header.fs and header.fs * self._per_frame, signals, self._chosen)
+        self._stated_fs = (header.fs or 0) * self._per_frame
+        return self._understood("WFDB", self._stated_fs, signals, self._chosen)
 
     def _segment(self, parent: Header, name: str) -> Header | None:
         if name == _NOTHING:
@@ -83,6 +89,10 @@ class WfdbFile(FileSource):
         return [places.get(self._lines[i].label) for i in self._chosen]
 
     def _chunks(self) -> Iterator[Chunk]:
+        markers = list(stated_markers(self._own_text, self._stated_fs, self._fs))
+        return scheduled(self._blocks(), markers) if markers else self._blocks()
+
+    def _blocks(self) -> Iterator[Chunk]:
         start = 0
         for header, frames in self._segments:
             end = start + frames * self._per_frame

@@ -13,6 +13,7 @@ from rtecg.core.stream import Array, Samples
 from rtecg.engine.sink import SinkContext
 from rtecg.formats.integers import RANGE, Scale, unpacked
 from rtecg.formats.recorder import Part, Recorder, Writer
+from rtecg.formats.wfdb.markers import append_markers
 
 _BITS = 24
 _REWRITE_VALUES = 1 << 18
@@ -106,6 +107,7 @@ class _WfdbWriter(Writer):
         if data:
             self._beats.append(data + _END_OF_BEATS, over=len(_END_OF_BEATS))
             self._last_beat = last
+        append_markers(self._header, self.part, events)
 
     def finish(self) -> None:
         self._scale.report(self.part.path)
