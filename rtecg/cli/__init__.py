@@ -10,7 +10,19 @@ from rtecg.core.errors import unknown
 from rtecg.core.version import __version__
 
 # Each is a module here with a `command`. At the top it imports neither numba nor scipy, so --help is quick.
-_COMMANDS = ("monitor", "run", "analyze", "report", "devices", "list", "design", "inspect", "bench", "score")
+_COMMANDS = (
+    "monitor",
+    "run",
+    "review",
+    "analyze",
+    "report",
+    "devices",
+    "list",
+    "design",
+    "inspect",
+    "bench",
+    "score",
+)
 
 
 class _Commands(CommandGroup):

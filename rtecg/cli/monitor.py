@@ -23,14 +23,15 @@ _SYNTHETIC_PATIENT = "synth:hum=0.3,harmonics=0;0.1,wander=0.1,noise=0.005,varia
 @options.stage_options
 @options.limit_options
 @click.option("--name", multiple=True, metavar="TEXT", help="The name of a bed; repeat, in their order.")
-@click.option(
-    "--port", type=click.IntRange(0, 65535), metavar="N", help="The port, or 0 for any.  [default: 8360]"
-)
-@click.option("--host", default="127.0.0.1", metavar="ADDRESS", help="Any but loopback needs a token.")
-@click.option("--token", envvar="RTECG_TOKEN", metavar="TEXT", help="A secret that the address must hold.")
-@click.option("--no-browser", is_flag=True, help="Print the address, but do not open it.")
+@options.serving_options
 @click.option(
     "--folder", type=click.Path(path_type=Path), default=".", help="Where the page's recordings are written."
+)
+@click.option(
+    "--archive", type=click.Path(path_type=Path), metavar="FOLDER", help="Keep each bed's history there."
+)
+@click.option(
+    "--keep-hours", type=float, default=48, metavar="H", help="Drop history that is older.  [default: 48]"
 )
 @click.option("--to", multiple=True, metavar="SINK", help="With one source: a file or a sink; repeatable.")
 @options.markers_option
@@ -47,17 +48,20 @@ def command(
     token: str | None,
     no_browser: bool,
     folder: Path,
+    archive: Path | None,
+    keep_hours: float,
     **settings: Any,
 ) -> int:
     """Show each SOURCE live in the browser. With none, show a synthetic patient.
 
     \b
     rtecg monitor 100.hea
-    rtecg monitor lsl:BED1 lsl:BED2 lsl:BED3
+    rtecg monitor lsl:BED1 lsl:BED2 lsl:BED3 --archive history
     """
     from rtecg.cli.status import BedLog
     from rtecg.monitor.access import Access
     from rtecg.monitor.bed import Bed
+    from rtecg.monitor.history import histories
     from rtecg.monitor.naming import bed_names, recording_folder
     from rtecg.monitor.server import Server
     from rtecg.monitor.ward import Keeper
@@ -67,13 +71,19 @@ def command(
     chosen = preset or stage or limits != (None, None)
     stages = options.chosen_stages(preset, stage, *limits) if chosen else None
     _check(sources, stages, settings)
-    folder = recording_folder(folder)
-    beds = [Bed(*each, folder) for each in zip(bed_names(sources, name), sources, strict=True)]
-    keepers = [Keeper(bed, stages, **settings) for bed in beds]
-    logs = {bed: BedLog(bed.name) for bed in beds}
+    if not 0 < keep_hours <= 1e6:
+        raise InputError(f"history cannot be kept for {keep_hours:g} hours; give a positive number")
+    folder, names, access = recording_folder(folder), bed_names(sources, name), Access(host, token)
 
     with ExitStack() as stack:
-        server = Server(beds, Access(host, token), port)
+        pasts = stack.enter_context(histories(names, archive, keep_hours))
+        if limits != (None, None):
+            for past in pasts:
+                past.keep_limits(None)  # the command line wins over what was set on the page
+        beds = [Bed(name, spec, folder, past) for name, spec, past in zip(names, sources, pasts, strict=True)]
+        keepers = [Keeper(bed, stages, **settings) for bed in beds]
+        logs = {bed: BedLog(bed.name) for bed in beds}
+        server = Server(beds, access, port)
         stack.callback(server.stop)
         if len(keepers) == 1:
             keepers[0].open()  # with nothing else to show, a source that does not open is an error
@@ -88,7 +98,7 @@ def command(
         say("Press Ctrl-C to stop.")
         if not no_browser:
             server.show()
-        # Without a duration the page outlasts a file, so that its last minute can still be studied.
+        # Without a duration the page outlasts a file, so that it can still be reviewed.
         while not stopped and (not settings["duration"] or any(keeper.running for keeper in keepers)):
             time.sleep(0.1)
             for bed, log in logs.items():

@@ -100,6 +100,17 @@ stage_options = _stack(
 )
 
 
+serving_options = _stack(
+    click.option(
+        "--port", type=click.IntRange(0, 65535), metavar="N", help="The port, or 0 for any.  [default: 8360]"
+    ),
+    click.option("--host", default="127.0.0.1", metavar="ADDRESS", help="Any but loopback needs a token."),
+    click.option(
+        "--token", envvar="RTECG_TOKEN", metavar="TEXT", help="A secret that the address must hold."
+    ),
+    click.option("--no-browser", is_flag=True, help="Print the address, but do not open it."),
+)
+
 limit_options = _stack(
     click.option(
         "--low", type=float, metavar="BPM", help="Alarm below this rate.  [default: 50 for an adult]"

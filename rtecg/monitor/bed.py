@@ -11,8 +11,10 @@ from typing import Any, Self
 from rtecg.core.events import Alarm, Event, Marker, Rate, to_dict
 from rtecg.engine.clock import now
 from rtecg.engine.sink import Frame, Sink, SinkContext
+from rtecg.formats.archive.calendar import Calendar
 from rtecg.monitor.board import AlarmBoard
 from rtecg.monitor.controls import Controls
+from rtecg.monitor.history import History, calendar_of
 from rtecg.monitor.memory import Journal
 from rtecg.monitor.run import WatchedRun
 
@@ -24,11 +26,13 @@ _UNRATED_S = 5.0  # a sender that has given samples but no rate for this long gi
 class Bed:
     """`begin` and `fail` may be called from any thread; all else belongs to the server's."""
 
-    def __init__(self, name: str, source: str, folder: Path) -> None:
-        self.name, self.source = name, source
+    def __init__(self, name: str, source: str, folder: Path, past: History | None = None) -> None:
+        self.name, self.source, self.past = name, source, past
         self.run: WatchedRun | None = None
         self.controls: Controls | None = None
-        self.board = AlarmBoard()
+        self.board = AlarmBoard(self._place)
+        for line in past.earlier if past else ():
+            self.board.history.add(line)
         self.trend: Journal[tuple[int, float | None]] = Journal(_TREND_POINTS)
         self.worker = ThreadPoolExecutor(
             1, "rtecg controls"
@@ -36,13 +40,15 @@ class Bed:
         self._folder = folder
         self._state, self._problem = "starting", ""
         self._changes: deque[Callable[[], None]] = deque()
-        self._limits: list[float] | None = None
+        self._limits = past.limits if past else None
+        self._calendar: Calendar | None = None  # of a replay
+        self._hearing: int | None = None  # the sample of the event that is being heard
         self._flowing_since = now()
         self._status: dict[str, Any] = {}
         self._status_due = 0.0
 
-    def begin(self, run: WatchedRun) -> None:
-        self._changes.append(partial(self._begin, run))
+    def begin(self, run: WatchedRun, calendar: Calendar) -> None:
+        self._changes.append(partial(self._begin, run, calendar))
 
     def fail(self, problem: str) -> None:
         self._changes.append(partial(self.stop, "failed", problem))
@@ -52,7 +58,9 @@ class Bed:
         noted, state = self.board.history.count, self._state
         if self.run and state == "live":
             for event in self.run.advance():
+                self._hearing = event.index
                 self._hear(event)
+            self._hearing = None
             if self.run.over:
                 self.stop("ended")
             elif self.run.remote:
@@ -91,6 +99,8 @@ class Bed:
             "problem": self._problem,
             "alarms": self.board.shown(),
             "silence": self.board.silent_for,
+            "reviewable": self.past is not None,
+            "replay": self._replay(),
         }
         if self.run and self.controls:
             status |= self.controls.settings() | {"lost": self.run.session.statistics.lost}
@@ -98,7 +108,22 @@ class Bed:
                 status |= self.run.readings()
         return status
 
-    def _begin(self, run: WatchedRun) -> None:
+    def _replay(self) -> dict[str, Any] | None:
+        """What the recording's own clock showed at the run's first sample, in seconds since 1970."""
+        own = self._calendar
+        return {"start": own.start + own.zone, "dated": own.basis != "elapsed"} if own else None
+
+    def _place(self, line: dict[str, Any]) -> None:
+        """Say where in the recording and in the history a line belongs, and keep it."""
+        if self.run and (replay := self._replay()):
+            index = self.run.raw.end if self._hearing is None else self._hearing
+            line["replay"] = replay | {"t": index / self.run.raw.info.fs}
+        if self.past:
+            line["at"] = self.past.position(self._hearing)
+            self.past.note(line)
+
+    def _begin(self, run: WatchedRun, calendar: Calendar) -> None:
+        self._calendar = None if calendar.basis == "host" else calendar
         self.run, self.controls = run, Controls(run.session, self.name, self._folder)
         self._state, self._problem, self._flowing_since = "live", "", now()
         self.board.end("source_failed")
@@ -145,7 +170,7 @@ class Tap(Sink):
 
     def open(self, context: SinkContext) -> None:
         self._run = WatchedRun(context)
-        self.bed.begin(self._run)
+        self.bed.begin(self._run, calendar_of(context))
 
     def write(self, frame: Frame) -> None:
         self._run.put(frame)

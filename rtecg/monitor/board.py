@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from rtecg.core.events import Priority
@@ -10,15 +10,16 @@ from rtecg.engine.clock import now
 from rtecg.monitor.memory import Journal
 
 SILENCE_S = 120.0
-_HISTORY = 500
+HISTORY_LINES = 500
 _RANK = {"high": 0, "medium": 1, "low": 2}
 
 
 class AlarmBoard:
     """Active alarms, high-priority ones that nobody has acknowledged, the silence, and the history."""
 
-    def __init__(self) -> None:
-        self.history: Journal[dict[str, Any]] = Journal(_HISTORY)
+    def __init__(self, on_note: Callable[[dict[str, Any]], None] = lambda line: None) -> None:
+        self._on_note = on_note  # it may add to the line
+        self.history: Journal[dict[str, Any]] = Journal(HISTORY_LINES)
         self.active: dict[str, Priority] = {}
         self._latched: set[str] = set()
         self._cut_short: set[str] = set()  # those that still stood when the signal ended
@@ -26,7 +27,9 @@ class AlarmBoard:
         self._silent_until = -math.inf
 
     def note(self, what: str, **details: Any) -> None:
-        self.history.add({"time": time.time(), "what": what, **details})
+        line = {"time": time.time(), "what": what, **details}
+        self._on_note(line)
+        self.history.add(line)
 
     def begin(self, name: str, priority: Priority) -> None:
         if self.active.get(name) == priority:

@@ -1,11 +1,15 @@
 """What beds are called, and where their recordings go."""
 
+import hashlib
 import re
 from collections.abc import Sequence
 from pathlib import Path, PurePath
 
 from rtecg.core.errors import InputError
 from rtecg.sources import SOURCES
+
+_LONGEST_STEM = 200  # bytes
+_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.I)  # which Windows allows no file to be called
 
 
 def bed_name(source: str) -> str:
@@ -33,3 +37,22 @@ def recording_folder(folder: Path) -> Path:
     if not folder.is_dir():
         raise InputError(f"the folder {folder} does not exist; make it, or choose another for recordings")
     return folder
+
+
+def archive_names(beds: Sequence[str]) -> list[str]:
+    """A file name for each bed. No other bed's name gives the same, so nobody gets another's history."""
+    names = [f"{_file_stem(bed)}.sqlite" for bed in beds]
+    folded = [name.casefold() for name in names]
+    for bed, name in zip(beds, folded, strict=True):
+        if folded.count(name) > 1:
+            raise InputError(
+                f"the bed {bed!r} and another would share an archive; tell them apart with --name"
+            )
+    return names
+
+
+def _file_stem(bed: str) -> str:
+    stem = re.sub(r"^[\W]|[^\w -]", lambda match: f"%{ord(match[0]):02X}%", bed)
+    if len(stem.encode()) > _LONGEST_STEM or not stem or _DEVICE.fullmatch(stem.strip()):
+        stem = f"{stem[: _LONGEST_STEM // 4]}~{hashlib.sha256(stem.encode()).hexdigest()[:12]}"
+    return stem

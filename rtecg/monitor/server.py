@@ -18,6 +18,8 @@ from aiohttp.typedefs import Handler
 from rtecg.core.errors import InputError, describe, warn
 from rtecg.monitor.access import Access
 from rtecg.monitor.bed import Bed
+from rtecg.monitor.review.routes import Reviews
+from rtecg.monitor.review.subject import Subject
 from rtecg.monitor.viewer import Viewer
 
 DEFAULT_PORT = 8360
@@ -33,6 +35,10 @@ _HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
+}
+# The live page shows the review in a frame, under its own alarms.
+_FRAMED = _HEADERS | {
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'self'"
 }
 
 
@@ -60,7 +66,13 @@ def _listen(host: str, port: int | None) -> socket.socket:
 class Server:
     """Making one takes the port. It answers from `start` until `stop`."""
 
-    def __init__(self, beds: Sequence[Bed], access: Access, port: int | None = None) -> None:
+    def __init__(
+        self, beds: Sequence[Bed], access: Access, port: int | None = None, recording: Subject | None = None
+    ) -> None:
+        """With a `recording` in place of beds, the page is that of `rtecg review`."""
+        subjects = [Subject(bed.name, bed.past.path if bed.past else None, live=True) for bed in beds]
+        self._reviews = Reviews([recording] if recording else subjects, _HEADERS)
+        self._first_page = "review.html" if recording else "index.html"
         self._beds, self._access = beds, access
         host, token = access.host, access.token
         self._socket = _listen(host, port)
@@ -90,12 +102,14 @@ class Server:
         if self._thread.is_alive():
             self._thread.join(5)
         self._socket.close()
+        self._reviews.close()
         for bed in self._beds:
             bed.worker.shutdown(wait=False, cancel_futures=True)
 
     async def _serve(self) -> None:
         app = web.Application(middlewares=[self._guard], client_max_size=_LONGEST_COMMAND)
         app.add_routes([web.get("/", self._file), web.get("/ws", self._view), web.get("/{name}", self._file)])
+        app.add_routes(self._reviews.routes())
         logger = logging.Logger("monitor", logging.WARNING)
         logger.addHandler(_OneLine())
         runner = web.AppRunner(app, access_log=None, logger=logger, shutdown_timeout=0.1)
@@ -131,11 +145,12 @@ class Server:
         return await handler(request)
 
     async def _file(self, request: web.Request) -> web.Response:
-        name = request.match_info.get("name", "index.html")
+        name = request.match_info.get("name", self._first_page)
         if name not in self._files:
             raise web.HTTPNotFound
         kind = _TYPES[name.rpartition(".")[2]]
-        return web.Response(body=self._files[name], content_type=kind, charset="utf-8", headers=_HEADERS)
+        headers = _FRAMED if name == "review.html" else _HEADERS
+        return web.Response(body=self._files[name], content_type=kind, charset="utf-8", headers=headers)
 
     async def _view(self, request: web.Request) -> web.WebSocketResponse:
         if len(self._viewers) >= MOST_VIEWERS:

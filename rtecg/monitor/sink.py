@@ -1,12 +1,16 @@
 """The monitor as a sink, for `--to monitor`."""
 
 import sys
+import threading
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from rtecg.core.errors import RunError
 from rtecg.core.options import option
-from rtecg.engine.sink import SinkContext
+from rtecg.engine.sink import Frame, SinkContext
 from rtecg.monitor.access import Access
 from rtecg.monitor.bed import Bed, Tap
+from rtecg.monitor.history import HistorySink, histories
 from rtecg.monitor.naming import bed_name, recording_folder
 
 
@@ -33,14 +37,34 @@ class MonitorSink(Tap):
     def open(self, context: SinkContext) -> None:
         from rtecg.monitor.server import Server
 
-        self.bed = Bed(bed_name(context.source), context.source, recording_folder(self.folder))
-        super().open(context)
-        self._server = Server([self.bed], self._access, self.port).start()
+        name = bed_name(context.source)
+        with ExitStack() as stack:
+            (past,) = stack.enter_context(histories([name]))
+            self.bed = Bed(name, context.source, recording_folder(self.folder), past)
+            super().open(context)
+            self._server = Server([self.bed], self._access, self.port).start()
+            self._opened = stack.pop_all()
+        # A sink can join a run only once that is under way, and never from the DSP thread.
+        self._joining: threading.Thread | None = threading.Thread(
+            target=_attach, args=[context, HistorySink.into(past)], name="rtecg history", daemon=True
+        )
         self.url = self._server.url
         print(f"monitor: {self.url}", file=sys.stderr, flush=True)  # stdout is for the run's result
         if self.browser:
             self._server.show()
 
+    def write(self, frame: Frame) -> None:
+        super().write(frame)
+        if self._joining:
+            self._joining.start()
+            self._joining = None
+
     def close(self) -> None:
         super().close()
-        self._server.stop()
+        with self._opened:
+            self._server.stop()
+
+
+def _attach(context: SinkContext, sink: HistorySink) -> None:
+    with suppress(RunError):  # the run has ended already
+        context._run.attach(sink)

@@ -106,6 +106,8 @@ class Viewer:
             change = partial(getattr(bed.controls, command.do), **command.model_dump(exclude={"do", "bed"}))
             if line := await asyncio.wrap_future(bed.worker.submit(change)):
                 bed.board.note("action", text=line)
+            if bed.past and isinstance(command, commands.Limit):
+                bed.past.keep_limits([command.low, command.high])
         except Exception as error:
             self._notices.append(describe(error))
         bed.touch()

@@ -10,6 +10,7 @@ from rtecg.engine.clock import now
 from rtecg.engine.feed import Feed
 from rtecg.engine.session import Session
 from rtecg.monitor.bed import Bed, Tap
+from rtecg.monitor.history import HistorySink
 from rtecg.sources import make_source
 from rtecg.sources.lsl import LslSource
 
@@ -51,6 +52,8 @@ class Keeper:
             source = make_source(self.bed.source, **self._options, events=True if analysed else None)
             stages = ["raw"] if analysed else None
         sinks: list[SinkLike] = [Tap.into(self.bed), *self._to]
+        if self.bed.past:
+            sinks.append(HistorySink.into(self.bed.past))
         self.session = make_session(
             source,
             stages or "monitor",

@@ -72,8 +72,8 @@ class ArchiveWriter:
         self._first, self._time = self.end, 0.0  # of that block
         self._committed, self._warned = now(), False
 
-    def begin(self, context: SinkContext, calendar: Calendar) -> None:
-        """Start a run, after whatever the last one left."""
+    def begin(self, context: SinkContext, calendar: Calendar, earliest: float = 0.0) -> None:
+        """Start a run after whatever the last one left, and no sooner than `earliest` s on the index."""
         self._live, self._calendar, self._standing = context.live, calendar, context.alarms
         with self._transaction():
             self._archive = archive = Archive(self._db)
@@ -82,7 +82,7 @@ class ArchiveWriter:
                 archive.overview.add(summary)
                 self._db.execute("UPDATE blocks INDEXED BY loose_blocks SET loose = 0 WHERE loose")
             pause = max(calendar.start - archive.time(archive.end), _LEAST_GAP_S) if archive.end else 0
-            self.origin = archive.end + round(pause * self.info.fs)
+            self.origin = max(archive.end + round(pause * self.info.fs), round(earliest * self.info.fs))
             self._index = Index(self._db, self.info.fs, self.origin, runs)
             self._index.end_all(archive.end)
         self._parts, self._events, self.end = [], [], archive.end

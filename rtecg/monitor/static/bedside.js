@@ -4,7 +4,7 @@ import { drawCurtain } from "./alarms.js";
 import { Calipers } from "./calipers.js";
 import { byId, setText, show } from "./dom.js";
 import { now } from "./link.js";
-import { clamp, median, timeOfDay } from "./numbers.js";
+import { clamp, median, ownDate, replayTime, timeOfDay } from "./numbers.js";
 import { bandText, showNumerics } from "./numerics.js";
 import { Panels } from "./panels.js";
 import { savePicture } from "./picture.js";
@@ -74,7 +74,17 @@ export class Bedside {
     frozen.back = clamp(back, 0, most);
     Object.assign(byId("scroll"), { min: -most.toFixed(2), value: -frozen.back });
     const ago = frozen.back ? ` (−${frozen.back.toFixed(1)} s)` : "";
-    setText(byId("frozen-at"), `FROZEN ${timeOfDay(frozen.clock - frozen.back)}${ago}`);
+    setText(byId("frozen-at"), `FROZEN ${this.frozenAt.time}${ago}`);
+  }
+
+  /** The date and the time at the right edge of the frozen trace. In a replay they are the recording's. */
+  get frozenAt() {
+    const { clock, back, clean, status } = this.frozen;
+    const { replay } = status;
+    const t = clean.newest - back;
+    if (replay) return { date: replay.dated ? ownDate(replay.start + t) : "", time: replayTime(replay, t) };
+    const date = new Date(1000 * (clock - back)).toLocaleDateString("sv"); // Swedish dates are ISO's
+    return { date, time: timeOfDay(clock - back) };
   }
 
   measure() {
@@ -90,9 +100,8 @@ export class Bedside {
     this.freeze();
     if (!this.frozen) return;
     this.drawTrace();
-    const { clock, back, status } = this.frozen;
-    const date = new Date(1000 * (clock - back));
-    const when = `${date.toLocaleDateString("sv")} ${timeOfDay(clock - back)}`; // Swedish dates are ISO's
+    const { back, status } = this.frozen;
+    const when = `${this.frozenAt.date} ${this.frozenAt.time}`.trim();
     const rate = !back && status.rate?.bpm ? [`${status.rate.bpm.toFixed(0)} bpm`] : [];
     const facts = [this.bed.name, `ends ${when}`, ...rate, `filter ${bandText(status, this.bed.remote)}`];
     const layers = [this.scope.paper, this.scope.ink, ...(this.calipers.ends ? [this.calipers.canvas] : [])];

@@ -7,15 +7,6 @@ import { CHOICES, change, settings } from "./settings.js";
 
 const TOGGLES = ["raw", "analysis", "beep", "span"];
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
-const NOTICE_MS = 6000;
-let noticeTimer;
-
-export function notify(text) {
-  setText(byId("notice"), text.charAt(0).toUpperCase() + text.slice(1));
-  show(byId("notice"), true);
-  clearTimeout(noticeTimer);
-  noticeTimer = setTimeout(() => show(byId("notice"), false), NOTICE_MS);
-}
 
 /** Opens a dialog with these values in its fields. `done` gets the fields, unless it is cancelled. */
 function ask(id, values = {}, done = () => {}) {
@@ -85,7 +76,8 @@ function press({ key, shiftKey, repeat, target }, keyed, monitor) {
       control.dispatchEvent(new Event("change"));
     } else control.click();
   } else if (key === "Escape") {
-    if (bedside.calipers.ends) bedside.calipers.ends = null;
+    if (monitor.lookback.bed) monitor.lookback.close();
+    else if (bedside.calipers.ends) bedside.calipers.ends = null;
     else if (bedside.frozen) bedside.thaw();
     else monitor.open(null);
   } else if (key in ARROWS && bedside.frozen && !target.options) {

@@ -28,6 +28,16 @@ export function setAttribute(node, name, value) {
 
 export const show = (node, visible) => node.toggleAttribute("hidden", !visible);
 
+const NOTICE_MS = 6000;
+let noticeTimer;
+
+export function notify(text) {
+  setText(byId("notice"), text.charAt(0).toUpperCase() + text.slice(1));
+  show(byId("notice"), true);
+  clearTimeout(noticeTimer);
+  noticeTimer = setTimeout(() => show(byId("notice"), false), NOTICE_MS);
+}
+
 const keys = new WeakMap();
 
 /** Fills `node` with `make(item)` for each item, if the items are not those of the last call. */

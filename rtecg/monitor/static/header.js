@@ -2,7 +2,7 @@
 
 import { chip, rank, wording } from "./alarms.js";
 import { byId, element, setAttribute, setChildren, setText, show } from "./dom.js";
-import { minutes, timeOfDay } from "./numbers.js";
+import { minutes, replayTime, timeOfDay } from "./numbers.js";
 
 const CHIP_PX = 440; // of the window's width, for each alarm that is spelt out
 const PHONE_PX = 600; // as in the style sheets
@@ -28,7 +28,9 @@ export function showHeader(monitor, states, opened) {
   const name = opened?.bed.name ?? (states.length ? "Ward" : "rtecg");
   setText(byId("name"), name);
   setText(byId("source"), opened?.bed.source ?? (states.length ? `${states.length} beds` : ""));
-  setText(byId("clock"), timeOfDay(Date.now() / 1000));
+  const replay = opened?.bed.clean && opened.bed.status.replay;
+  const time = replay ? replayTime(replay, opened.bed.clean.newest) : timeOfDay(Date.now() / 1000);
+  setText(byId("clock"), replay ? `Replay ${time}` : time);
   show(byId("to-ward"), opened && states.length > 1);
   show(byId("sound-blocked"), monitor.sound.blocked);
 

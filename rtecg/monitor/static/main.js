@@ -3,10 +3,11 @@
 import { alarmsOf, rank } from "./alarms.js";
 import { Bed } from "./bed.js";
 import { Bedside } from "./bedside.js";
-import { connectControls, notify, showControls } from "./controls.js";
-import { byId, show } from "./dom.js";
+import { connectControls, showControls } from "./controls.js";
+import { byId, notify, show } from "./dom.js";
 import { showHeader } from "./header.js";
 import { Link, now } from "./link.js";
+import { Lookback } from "./lookback.js";
 import { settings } from "./settings.js";
 import { Sound } from "./sound.js";
 import { Ward } from "./ward.js";
@@ -27,6 +28,7 @@ class Monitor {
     this.sound = new Sound();
     this.bedside = new Bedside();
     this.ward = new Ward((number) => this.open(number));
+    this.lookback = new Lookback(this);
     this.quietUntil = 0; // with no server to keep the silence, the page keeps its own
     this.link = new Link(this);
     connectControls(this);
@@ -143,7 +145,8 @@ class Monitor {
     this.sound.alarm(sounding.sort((a, b) => rank(a) - rank(b))[0]?.priority);
 
     const opened = states[this.bedside.bed?.number];
-    show(byId("bedside"), opened);
+    const lookingBack = this.lookback.refresh(opened);
+    show(byId("bedside"), opened && !lookingBack);
     show(byId("ward"), !opened);
     showHeader(this, states, opened);
     showControls(this.bedside);
@@ -155,8 +158,8 @@ class Monitor {
   /** An exception here or in `refresh` leaves the style sheet's warning to come up. */
   draw() {
     requestAnimationFrame(() => this.draw());
-    if (this.bedside.bed) this.bedside.draw(this.link.time);
-    else this.ward.draw();
+    if (!this.bedside.bed) this.ward.draw();
+    else if (!this.lookback.bed) this.bedside.draw(this.link.time);
     if (this.refreshed !== this.reassured) {
       this.reassured = this.refreshed;
       (this.stall ??= byId("stalled").getAnimations()[0]).currentTime = 0;

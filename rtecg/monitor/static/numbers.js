@@ -23,3 +23,14 @@ export function timeOfDay(seconds) {
   const date = new Date(seconds * 1000);
   return [date.getHours(), date.getMinutes(), date.getSeconds()].map(two).join(":");
 }
+
+/** What a recording's own clock showed, given as if in UTC. One with no date counts its hours on from 0. */
+export function ownTime(seconds, dated) {
+  const whole = Math.floor(dated ? modulo(seconds, 86400) : Math.max(seconds, 0));
+  return [Math.floor(whole / 3600), Math.floor(whole / 60) % 60, whole % 60].map(two).join(":");
+}
+
+export const ownDate = (seconds) => new Date(1000 * seconds).toISOString().slice(0, 10);
+
+/** The time `t` seconds into a replay. */
+export const replayTime = ({ start, dated }, t) => ownTime(start + t, dated);

@@ -2,7 +2,7 @@
 
 import { showRate, signed, title } from "./alarms.js";
 import { byId, element, setAttribute, setChildren, setText } from "./dom.js";
-import { UNKNOWN, brief, timeOfDay } from "./numbers.js";
+import { UNKNOWN, brief, replayTime, timeOfDay } from "./numbers.js";
 
 const WORST_FIRST = ["lead_off", "clipped", "flat", "noisy"];
 const RHYTHMS = { svt: "SVT", unknown: UNKNOWN }; // the others read as their alarm or their name does
@@ -111,7 +111,11 @@ function showHistory(history) {
   if (!known) list.replaceChildren();
   for (const entry of history.slice(known)) {
     const item = element("li");
-    item.append(element("time", timeOfDay(entry.time)), element("span", LINES[entry.what](entry)));
+    const time = entry.replay ? replayTime(entry.replay, entry.replay.t) : timeOfDay(entry.time);
+    item.append(element("time", time), element("span", LINES[entry.what](entry)));
+    if (Number.isFinite(entry.at)) {
+      Object.assign(item, { tabIndex: 0, title: "Show the strip" }).dataset.at = entry.at;
+    }
     setAttribute(item, "data-priority", entry.priority);
     list.prepend(item);
   }
