@@ -7,7 +7,7 @@ import numpy as np
 
 from rtecg.analysis.built_in import BuiltInAnalyser
 from rtecg.analysis.notes import OddShape
-from rtecg.core.events import Alarm, Beat, Event, Hrv, stamp
+from rtecg.core.events import Alarm, Beat, BeatClass, Event, Hrv, stamp
 from rtecg.core.options import option
 from rtecg.core.stage import Flow
 from rtecg.core.stream import Array, StreamInfo
@@ -42,27 +42,33 @@ class Variability(BuiltInAnalyser):
     window: float = option("seconds that the figures cover", 300.0, main=True, ge=5, le=86400)
     every: float = option("seconds between two reports", 10.0, ge=1)
 
-    needs, gives = ("beat",), ("hrv",)
+    needs, gives = ("beat", "beat_class"), ("hrv",)
 
     def start(self, info: StreamInfo) -> None:
         self._fs = self.timebase.input_fs
         self._times: deque[float] = deque()
-        self._intervals: deque[float] = deque()  # ms; NaN across a gap, or beside a beat of odd shape
+        self._intervals: deque[float] = deque()  # ms; NaN across a gap, or beside a beat that is not normal
         self._odd_at, self._doubtful, self._wrong_clock = -1, False, False
+        self._unlabelled: deque[tuple[Beat, bool]] = deque(maxlen=64)  # and whether its shape is odd
         self._reports = 1
         self.due = math.ceil(self.every * self._fs) - 1
 
     def hear(self, event: Event, flow: Flow) -> None:
         if isinstance(event, Beat):
-            odd = event.index == self._odd_at
-            normal = event.rr and not odd and not self._doubtful
-            self._times.append(event.t)
-            self._intervals.append(1000 * event.rr if event.rr and normal else math.nan)
-            self._doubtful = odd  # the pause after an ectopic beat is no normal interval either
+            self._unlabelled.append((event, event.index == self._odd_at))
+        elif isinstance(event, BeatClass):
+            while self._unlabelled and self._unlabelled[0][0].index <= event.index:
+                beat, odd = self._unlabelled.popleft()
+                self._count(beat, event.label != "N" if self.front.profile == "adult" else odd)
         elif isinstance(event, OddShape):
             self._odd_at = event.index
         elif isinstance(event, Alarm) and event.name == "wrong_clock":
             self._wrong_clock = event.active
+
+    def _count(self, beat: Beat, ectopic: bool) -> None:
+        self._times.append(beat.t)
+        self._intervals.append(1000 * beat.rr if beat.rr and not (ectopic or self._doubtful) else math.nan)
+        self._doubtful = ectopic  # the pause after an ectopic beat is no normal interval either
 
     def wake(self, now: int, flow: Flow) -> None:
         self._report(now, flow)

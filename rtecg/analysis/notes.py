@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from rtecg.core.events import Label
 from rtecg.core.stage import Note
 
 # `off` and `blocked` (on a rail, or missing) say nothing about the heart; `flat` says that it is still.
@@ -30,8 +31,21 @@ class Guessing(Note):
 
 
 @dataclass(frozen=True, slots=True)
-class Fibrillating(Note):
-    active: bool
+class Evidence(Note):
+    """From `classes`, just before a label: what else its network made of the beat."""
+
+    label: Label
+    ventricular: float  # a probability
+    af: float  # the log-odds of atrial fibrillation
+    atrial: bool  # it was no beat, but a P wave
+
+
+@dataclass(frozen=True, slots=True)
+class Waves(Note):
+    """From `rhythm`: whether the waves show ventricular tachycardia or fibrillation; and the latter."""
+
+    ventricular: bool
+    fibrillating: bool
 
 
 @dataclass(frozen=True, slots=True)

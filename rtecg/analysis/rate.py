@@ -4,8 +4,9 @@ from collections import deque
 from collections.abc import Sequence
 
 from rtecg.analysis.built_in import BuiltInAnalyser
-from rtecg.analysis.notes import BLIND, Condition, Guessing, View
-from rtecg.core.events import Alarm, Beat, Event, Rate, stamp
+from rtecg.analysis.hint import ProfileHint
+from rtecg.analysis.notes import BLIND, Condition, Evidence, Guessing, View
+from rtecg.core.events import Alarm, Beat, Event, Pace, Rate, stamp
 from rtecg.core.stage import Flow
 from rtecg.core.stream import StreamInfo
 
@@ -13,7 +14,9 @@ _QUICK_S, _CALM_S = 3.6, 8.0  # for an adult
 _AGREE = 0.05
 _STALE_S = 4.0
 _REPORT_LAG_S = 0.5  # a beat can be this old before it is reported
+_LABEL_LAG_S = 1.5
 _STEADY = 0.15
+_BLOCK_WAVES, _BLOCK_S = 4, 5.0  # so many P waves among the last seconds' beats mean heart block
 _TACHYCARDIA = 18  # intervals in _CALM_S
 
 
@@ -43,7 +46,7 @@ class HeartRate(BuiltInAnalyser):
     examples = ("rate",)
 
     needs, gives = ("beat",), ("rate",)
-    _sole = True
+    _sole, _follows = True, ("beat_class", "pace")
 
     def start(self, info: StreamInfo) -> None:
         self._fs, self._heart = self.timebase.input_fs, self.front.heart
@@ -52,6 +55,9 @@ class HeartRate(BuiltInAnalyser):
         self._last_beat = 0.0
         self._view: View = "good"
         self._wrong_clock = self._guessing = False
+        self._p_waves: deque[float] = deque(maxlen=_BLOCK_WAVES)  # times of the beats that were none
+        self._confirmed: deque[float] = deque(maxlen=5)  # and of the others, the newest first
+        self._hint = ProfileHint(self.front.profile)
         self._seconds = 1
         self.due = max(round(self._fs) - 1, 0)
 
@@ -65,6 +71,11 @@ class HeartRate(BuiltInAnalyser):
                 while self._covered - sum(self._oldest_two()) > _CALM_S / self._heart.speed:
                     self._covered -= self._intervals.pop()
             self._last_beat = event.t
+            self._hint.hear("beat", event.t)
+        elif isinstance(event, Evidence):
+            (self._p_waves if event.atrial else self._confirmed).appendleft(event.t)
+        elif isinstance(event, Pace):
+            self._hint.hear("pace", event.t)
         elif isinstance(event, Condition):
             self._view = event.view
         elif isinstance(event, Guessing):
@@ -84,13 +95,22 @@ class HeartRate(BuiltInAnalyser):
         self._covered = 0.0
 
     def wake(self, now: int, flow: Flow) -> None:
-        bpm = self._bpm(now / self._fs - self._last_beat)
+        t = now / self._fs
+        blocked = len(self._p_waves) == _BLOCK_WAVES and t - self._p_waves[-1] < _BLOCK_S
+        bpm = self._ventricular_bpm(t) if blocked else self._bpm(t - self._last_beat)
         above = bpm is not None and bpm > 1.02 * self._heart.fastest
         if above or (bpm is not None and bpm < 0.98 * self._heart.slowest):
             bpm = None
         flow.events.append(Rate(*stamp(now, self._fs), bpm, above))
         self._seconds += 1
         self.due = max(round(self._seconds * self._fs) - 1, now + 1)
+
+    def _ventricular_bpm(self, t: float) -> float | None:
+        """In heart block the detector can take sharp P waves for beats, so only labelled beats count."""
+        times = [beat for beat in self._confirmed if t - beat < 2 * _CALM_S]
+        if len(times) < 2 or t - times[0] > _STALE_S + _LABEL_LAG_S or self._wrong_clock:
+            return None
+        return 60 * (len(times) - 1) / (times[0] - times[-1])
 
     def _bpm(self, silence: float) -> float | None:
         intervals, speed = list(self._intervals), self._heart.speed

@@ -20,6 +20,13 @@ _COLUMNS = {
     "delay_ms": ("delay ms", ".0f"),
     "delay_p99_ms": ("p99 ms", ".0f"),
 }
+_CLASS_COLUMNS = {key: _COLUMNS[key] for key in ("beats", "sensitivity", "predictivity", "f1")}
+_EPISODE_COLUMNS = {
+    "episodes": ("episodes", "d"),
+    **{key: _COLUMNS[key] for key in ("sensitivity", "predictivity")},
+    "duration_sensitivity": ("time Se %", ".2f"),
+    "duration_predictivity": ("time +P %", ".2f"),
+}
 
 
 @click.command("score")
@@ -38,10 +45,10 @@ def command(
     as_json: bool,
     **settings: Any,
 ) -> None:
-    """Score beats against each RECORD's WFDB annotations. A folder stands for its annotated records.
+    """Score beats, their classes and episodes against each RECORD's WFDB annotations.
 
-    Error and delay are medians, from the annotation to the mark and to the decision. Every ECG lead is
-    used, unless --channel picks one.
+    A folder stands for its annotated records. Error and delay are medians, from the annotation to the mark
+    and to the decision. Every ECG lead is used, unless --channel picks one.
     """
     from multiprocessing import cpu_count, get_context
 
@@ -59,11 +66,21 @@ def command(
     if as_json:
         print_json({"records": rows[:-1], "total": rows[-1]})
         return
-    width = max(len(row["record"]) for row in [*rows, {"record": "record"}])
-    click.echo("record".ljust(width) + "".join(f"{title:>10}" for title, _ in _COLUMNS.values()))
-    for row in rows:
-        cells = ("-" if row[key] is None else format(row[key], form) for key, (_, form) in _COLUMNS.items())
-        click.echo(row["record"].ljust(width) + "".join(f"{cell:>10}" for cell in cells))
+    _print_table("record", [(row["record"], row) for row in rows], _COLUMNS)
+    for title, key, columns in (
+        ("class", "classes", _CLASS_COLUMNS),
+        ("rhythm", "episodes", _EPISODE_COLUMNS),
+    ):
+        click.echo()
+        _print_table(title, list(rows[-1][key].items()), columns)
+
+
+def _print_table(title: str, rows: list[tuple[str, Any]], columns: dict[str, tuple[str, str]]) -> None:
+    width = max(len(title), *(len(name) for name, _ in rows))
+    click.echo(title.ljust(width) + "".join(f"{heading:>10}" for heading, _ in columns.values()))
+    for name, row in rows:
+        cells = ("-" if row[key] is None else format(row[key], form) for key, (_, form) in columns.items())
+        click.echo(name.ljust(width) + "".join(f"{cell:>10}" for cell in cells))
 
 
 def _expand(record: str, annotator: str) -> list[str]:

@@ -36,6 +36,8 @@ def in_order(listed: Placed, raw_place: int) -> Placed:
         for kind in each.needs:
             if not any(kind in other.gives for _, other in listed):
                 listed.append((min(p for p, other in listed if kind in other.needs), giver_of(kind, each)))
+    readers = [("beat" not in each.gives, place) for place, each in listed if each._reads_front]
+    _, tap = min(readers, default=(False, 0))  # the place of the front end: the detector's
     placed: dict[int, tuple[int, Analyser]] = {}
 
     def settle(place: int, each: Analyser, waiting: tuple[Analyser, ...]) -> int:
@@ -47,8 +49,8 @@ def in_order(listed: Placed, raw_place: int) -> Placed:
             places = [settle(p, other, (*waiting, each)) for p, other in givers]
             if each.wants_raw:
                 place = raw_place
-            elif each._reads_front and "beat" not in each.gives:
-                place = max(places, default=place)
+            elif each._reads_front:
+                place = tap
             placed[id(each)] = max([place, *places]), each
         return placed[id(each)][0]
 

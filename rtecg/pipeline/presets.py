@@ -22,7 +22,17 @@ class Preset:
             return []
         low, high = self.band[0], self.band[1] * HEARTS[profile].speed
         suffix = "" if profile == "adult" else f":{profile}"
-        specs = [f"quality{suffix}", "mains", f"beats{suffix}", "rhythm", "rate", "hrv", "alarms"]
+        specs = [
+            f"quality{suffix}",
+            "mains",
+            "pace",
+            f"beats{suffix}",
+            "classes",
+            "rhythm",
+            "rate",
+            "hrv",
+            "alarms",
+        ]
         if fs < LOWEST_FS_FOR_MAINS:
             warn(f"hum is not removed below {LOWEST_FS_FOR_MAINS:g} Hz, and the sample rate is {fs:g} Hz")
             specs.remove("mains")

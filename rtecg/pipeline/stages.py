@@ -31,6 +31,8 @@ STAGES: Registry[Stage] = Registry(
         "average": "rtecg.analysis.average.stage:Average",
     },
     added={
+        "pace": "rtecg.analysis.pace.stage:PacingSpikes",
+        "classes": "rtecg.analysis.classes.stage:BeatClasses",
         "rhythm": "rtecg.analysis.rhythm.stage:RhythmAnalyser",
     },
 )

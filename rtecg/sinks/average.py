@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtecg.core.errors import InputError, warn
-from rtecg.core.events import Beat
+from rtecg.core.events import Beat, BeatClass
 from rtecg.core.spec import Spec
 from rtecg.engine.sink import Frame, SinkContext
 from rtecg.formats.file_sink import FileSink
@@ -44,7 +44,7 @@ class AverageSink(FileSink):
         beats = [
             replace(event, index=self._row(event.index), decided=self._row(event.decided))
             for event in frame.events
-            if isinstance(event, Beat)
+            if isinstance(event, Beat | BeatClass)
         ]
         self._pipeline.process(frame.samples, beats)
 

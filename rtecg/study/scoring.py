@@ -1,23 +1,32 @@
-"""Scoring detected beats against a record's reference annotations, as ANSI/AAMI EC57 does."""
+"""Scoring beats, their classes and episodes against reference annotations, as ANSI/AAMI EC57 does."""
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rtecg.core.errors import InputError, describe
-from rtecg.core.events import Beat
+from rtecg.core.events import Beat, BeatClass
 from rtecg.core.spec import Spec
 from rtecg.core.stream import Array
 from rtecg.engine.feed import Feed
 from rtecg.pipeline.pipeline import Pipeline
 from rtecg.sources import make_source
+from rtecg.study import episode_scoring as episodes
+from rtecg.study.episode_scoring import percent
 
 MATCH_S = 0.15
 EC57_START_S = 300.0
 _BEAT_LABELS = list("NLRBAaJSVrFejnE/fQ?")
+# Fusion and unclassifiable beats have no class here, and count neither way.
+_CLASS_OF = {
+    symbol: name
+    for name, symbols in {"N": "NLRBejn", "S": "AaJS", "V": "VEr", "P": "/"}.items()
+    for symbol in symbols
+}
 _FLUTTER_BEGINS, _FLUTTER_ENDS = "[", "]"
 
 
@@ -28,6 +37,8 @@ class Annotations:
     beats: Array
     flutter: list[tuple[float, float]]  # where there are no beats to score
     span: tuple[float, float] = (0.0, np.inf)
+    classes: Array | None = None  # of each beat; "?" where it has none
+    rhythms: dict[str, episodes.Spans] = field(default_factory=dict)
 
     def covers(self, t: Array) -> Array:
         inside = (t >= self.span[0]) & (t < self.span[1])
@@ -43,12 +54,15 @@ class Score:
     found: int
     errors: Array  # seconds from the annotation to the mark, for each match
     delays: Array  # and to the decision
+    counts: Counter[tuple[str, str]] = field(default_factory=Counter)  # of each class and kind of episode
+
+    def _class_figures(self, name: str) -> dict[str, Any]:
+        hits, true, said = (self.counts[name, key] for key in ("hits", "true", "said"))
+        shares = percent(hits, true), percent(hits, said), percent(2 * hits, true + said)
+        return {"beats": true} | dict(zip(("sensitivity", "predictivity", "f1"), shares, strict=True))
 
     def figures(self) -> dict[str, Any]:
         hits = len(self.errors)
-
-        def percent(part: int, whole: int) -> float | None:
-            return 100 * part / whole if whole else None
 
         def ms(values: Array, percentile: float) -> float | None:
             return 1e3 * float(np.percentile(values, percentile)) if hits else None
@@ -64,6 +78,8 @@ class Score:
             "error_ms": ms(np.abs(self.errors), 50),
             "delay_ms": ms(self.delays, 50),
             "delay_p99_ms": ms(self.delays, 99),
+            "classes": {name: self._class_figures(name) for name in "VSP"},
+            "episodes": {name: episodes.figures(self.counts, name) for name in episodes.KINDS},
         }
 
 
@@ -74,10 +90,13 @@ def total(scores: Sequence[Score]) -> Score:
         sum(score.found for score in scores),
         np.concatenate([score.errors for score in scores]),
         np.concatenate([score.delays for score in scores]),
+        sum((score.counts for score in scores), Counter()),
     )
 
 
-def compare(name: str, reference: Annotations, marks: Array, decisions: Array) -> Score:
+def compare(
+    name: str, reference: Annotations, marks: Array, decisions: Array, labels: Array | None = None
+) -> Score:
     """Pair beats one to one, in order, within 150 ms. A pair counts if its reference beat does."""
     truth, pairs, i, j = reference.beats.tolist(), [], 0, 0
     found = marks.tolist()
@@ -95,9 +114,15 @@ def compare(name: str, reference: Annotations, marks: Array, decisions: Array) -
     counted[ours] = wanted[theirs]
     ours, theirs = ours[wanted[theirs]], theirs[wanted[theirs]]
     annotated = reference.beats[theirs]
-    return Score(
+    score = Score(
         name, int(wanted.sum()), int(counted.sum()), marks[ours] - annotated, decisions[ours] - annotated
     )
+    if labels is not None and (classes := reference.classes) is not None:
+        counted[ours[classes[theirs] == "?"]] = False
+        agreed = labels[ours][labels[ours] == classes[theirs]]
+        for key, names in (("hits", agreed), ("true", classes[wanted]), ("said", labels[counted])):
+            score.counts.update((each, key) for each in names.tolist())
+    return score
 
 
 def read_reference(record: str, annotator: str = "atr", start: float = 0.0) -> Annotations:
@@ -118,7 +143,11 @@ def read_reference(record: str, annotator: str = "atr", start: float = 0.0) -> A
     t, labels = notes.sample / notes.fs, np.array(notes.symbol)
     ends = np.append(t[labels == _FLUTTER_ENDS], np.inf)
     flutter = [(begins, ends[ends >= begins][0]) for begins in t[labels == _FLUTTER_BEGINS]]
-    return Annotations(np.sort(t[np.isin(labels, _BEAT_LABELS)]), flutter, (start, np.inf))
+    beats = np.flatnonzero(np.isin(labels, _BEAT_LABELS))
+    beats = beats[np.argsort(t[beats], kind="stable")]
+    classes = np.array([_CLASS_OF.get(symbol, "?") for symbol in labels[beats]])
+    rhythms = episodes.annotated(t, notes.aux_note, flutter, t[beats], classes)
+    return Annotations(t[beats], flutter, (start, np.inf), classes, rhythms)
 
 
 def score_record(record: str, reference: Annotations, stages: list[str], options: dict[str, Any]) -> Score:
@@ -130,8 +159,15 @@ def score_record(record: str, reference: Annotations, stages: list[str], options
         for samples, reported in feed.unbroken():
             events += pipeline.process(samples, reported).events
             end += len(samples)
-    beats = [event for event in events + pipeline.flush().events if isinstance(event, Beat)]
+    events += pipeline.flush().events
+    beats = [event for event in events if isinstance(event, Beat)]
+    classes = {event.index: event.label for event in events if isinstance(event, BeatClass)}
+    labels = np.array([classes.get(beat.index, "Q") for beat in beats], str)
     marks, decisions = np.array([(beat.index, beat.decided) for beat in beats]).reshape(-1, 2).T / fs
     start = feed.first / fs
     span = max(reference.span[0], start), start + end / fs
-    return compare(Path(record).stem, replace(reference, span=span), start + marks, start + decisions)
+    score = compare(
+        Path(record).stem, replace(reference, span=span), start + marks, start + decisions, labels
+    )
+    score.counts.update(episodes.counted(reference.rhythms, events, start, span))
+    return score

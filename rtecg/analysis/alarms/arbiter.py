@@ -5,20 +5,26 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from rtecg.analysis.alarms.faults import BadSignalRule, LeadOffRule
-from rtecg.analysis.alarms.lethal import AsystoleRule, VfibRule
+from rtecg.analysis.alarms.lesser import AfRule, FrequentPvcsRule, PauseRule
+from rtecg.analysis.alarms.lethal import AsystoleRule, VfibRule, VtachRule
 from rtecg.analysis.alarms.rates import RateHighRule, RateLowRule
 from rtecg.analysis.alarms.rule import Rule, Situation
 from rtecg.analysis.notes import Failed
 from rtecg.core.events import Alarm, Event, stamp
 
+LETHAL = "vfib", "asystole", "vtach"
 # Gravest first, each with the alarms above it under which it stays quiet. The docs have the same table.
 RANKS: dict[type[Rule], tuple[str, ...]] = {
     VfibRule: (),
     AsystoleRule: ("vfib",),
-    RateHighRule: (),
-    RateLowRule: (),
+    VtachRule: ("vfib", "asystole"),
+    PauseRule: LETHAL,
+    RateHighRule: LETHAL,
+    RateLowRule: LETHAL,
     LeadOffRule: (),
-    BadSignalRule: ("vfib", "asystole", "lead_off"),
+    BadSignalRule: (*LETHAL, "lead_off"),
+    AfRule: (*LETHAL, "lead_off"),
+    FrequentPvcsRule: (*LETHAL, "lead_off"),
 }
 
 

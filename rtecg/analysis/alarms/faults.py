@@ -22,7 +22,7 @@ class BadSignalRule(Rule):
     name, needs = "bad_signal", ("leads", "beat", "rate")
 
     def wish(self, s: Situation) -> Priority | None:
-        silent = s.lasted(s.beat_at, s.asystole_s)
+        silent = s.silent_for(s.settings.asystole)
         guessing = s.guessing_since is not None and s.lasted(s.guessing_since, _GUESSING_S)
         no_rate = not s.rate_known and (guessing or s.lasted(s.rate_at, _NO_RATE_S))
         if silent or no_rate or (s.view == "blocked" and s.lasted(s.doubt_since, _BLOCKED_S)):

@@ -1,16 +1,20 @@
 """The rules for rhythms that kill."""
 
 from rtecg.analysis.alarms.rule import Rule, Situation
-from rtecg.analysis.notes import Fibrillating
+from rtecg.analysis.notes import Evidence, Waves
+from rtecg.analysis.rhythm.names import VTACH_BEATS, VTACH_BPM
 from rtecg.core.events import Beat, Event, Priority
+
+_SURE = 0.9  # the probability that a beat is ventricular, for a run that the waves do not confirm
+_RUN_HOLDS_S = 3.0
 
 
 class VfibRule(Rule):
-    name, needs, hears = "vfib", ("leads", "rhythm"), (Fibrillating,)
+    name, needs, hears = "vfib", ("leads", "rhythm"), (Waves,)
     _seen = False
 
     def hear(self, event: Event, s: Situation) -> None:
-        self._seen = event.active
+        self._seen = event.fibrillating
 
     def wish(self, s: Situation) -> Priority | None:
         return "high" if self._seen else None
@@ -24,8 +28,44 @@ class AsystoleRule(Rule):
 
     def hear(self, event: Event, s: Situation) -> None:
         self._beaten = True
+        s.urgent |= self.name in s.active
 
     def wish(self, s: Situation) -> Priority | None:
         held, self._beaten = self.name in s.active and not self._beaten, False
-        still = s.lasted(s.beat_at, s.asystole_s) and s.clear and s.lasted(s.clear_since, s.asystole_s)
-        return "high" if still or held else None
+        return "high" if s.still_for(s.settings.asystole) or held else None
+
+
+class VtachRule(Rule):
+    """The waves show a run of the default length and rate, even where its beats are missed; or the labels do.
+
+    Under stricter limits, the waves must go on for the further beats, and the beats must not be slower.
+    """
+
+    name, needs, hears = "vtach", ("leads", "beat_class", "rhythm"), (Waves, Evidence)
+
+    def __init__(self) -> None:
+        self._waves_since: int | None = None
+        self._run: list[float] = []  # the times of its last beats
+        self._run_at: int | None = None
+        self._last_t = self._rr = 0.0
+
+    def hear(self, event: Event, s: Situation) -> None:
+        if isinstance(event, Waves):
+            self._waves_since = (self._waves_since or event.decided) if event.ventricular else None
+            return
+        beats, longest = s.settings.vtach_beats, 60 / s.settings.vtach_bpm
+        self._last_t, self._rr = event.t, event.t - self._last_t
+        self._run = [*self._run[1 - beats :], event.t] if event.ventricular > _SURE else []
+        lenient = beats < VTACH_BEATS or s.settings.vtach_bpm < VTACH_BPM
+        if lenient and len(self._run) >= beats and event.t - self._run[0] < longest * (beats - 1):
+            self._run_at, s.urgent = event.decided, True
+
+    def wish(self, s: Situation) -> Priority | None:
+        longest = 60 / s.settings.vtach_bpm
+        further_s = max(s.settings.vtach_beats - VTACH_BEATS, 0) * min(self._rr, longest)
+        too_slow = s.settings.vtach_bpm > VTACH_BPM and s.rate_known and self._rr > longest
+        waves = self._waves_since is not None and (
+            self.name in s.active or (s.lasted(self._waves_since, further_s) and not too_slow)
+        )
+        labels = self._run_at is not None and not s.lasted(self._run_at, _RUN_HOLDS_S)
+        return "high" if waves or labels else None

@@ -1,7 +1,7 @@
 """What a rule is, and the facts that all rules share."""
 
 import math
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 from rtecg.analysis.notes import Condition, Guessing, View
 from rtecg.core.events import Alarm, Beat, Event, Priority, Rate
@@ -10,17 +10,29 @@ from rtecg.core.hearts import Heart
 _REPORT_LAG_S = 0.2  # a beat that ends a pause just in time is reported this much later
 
 
+class AlarmSettings(Protocol):
+    """The options of the stage."""
+
+    asystole: float
+    pause: float
+    af: float
+    pvcs: int
+    vtach_beats: int
+    vtach_bpm: float
+
+
 class Situation:
     """What is known now. Times are input samples."""
 
-    def __init__(self, fs: float, heart: Heart, view: View, asystole_s: float) -> None:
+    def __init__(self, fs: float, heart: Heart, view: View, settings: AlarmSettings) -> None:
         self.fs, self.heart, self.view = fs, heart, view
-        self.asystole_s = asystole_s + _REPORT_LAG_S
+        self.settings = settings
         self.limits = heart.low, heart.high
         self.active: dict[str, Priority] = {}  # the arbiter's
         self.now = self.deadline = 0
         self.beat_at = self.rate_at = 0  # of the last beat, and of the last rate that was known
         self.rate_known = False
+        self.urgent = False  # a rule has heard something that cannot wait for the next second
         self.guessing_since: int | None = None
         # Since when the view is as it is; has been good or flat; has been noisy or blocked.
         self.view_since = self.clear_since = self.doubt_since = 0
@@ -36,6 +48,15 @@ class Situation:
         if self.now < deadline < self.deadline:
             self.deadline = deadline
         return self.now >= deadline
+
+    def silent_for(self, seconds: float) -> bool:
+        return self.lasted(self.beat_at, seconds + _REPORT_LAG_S)
+
+    def still_for(self, seconds: float) -> bool:
+        """No beat, while one would have been seen."""
+        return (
+            self.silent_for(seconds) and self.clear and self.lasted(self.clear_since, seconds + _REPORT_LAG_S)
+        )
 
     def hear(self, event: Event) -> None:
         now = event.decided

@@ -8,7 +8,7 @@ import numpy as np
 from rtecg.analysis.average.shapes import QRS_S, Cutter, Shape
 from rtecg.analysis.built_in import BuiltInAnalyser
 from rtecg.core.errors import warn
-from rtecg.core.events import Beat
+from rtecg.core.events import BY_DECISION, Beat, BeatClass, Event
 from rtecg.core.options import option
 from rtecg.core.stage import Flow
 from rtecg.core.stream import Samples, StreamInfo
@@ -34,7 +34,7 @@ class Average(BuiltInAnalyser):
     before: float = option("seconds before the R peak", 0.3, ge=0, le=2)
     after: float = option("seconds after it", 0.5, gt=0, le=2)
 
-    _follows = ("beat",)  # none is supplied, since the caller may give its own
+    _follows = ("beat", "beat_class")  # none is supplied, since the caller may give its own
     _shapes: tuple[Shape, ...] = ()  # the commonest first
 
     @property
@@ -57,27 +57,31 @@ class Average(BuiltInAnalyser):
         self._keep = self._cutter.lead + self._cutter.tail + round(_LATEST_S * info.fs)
         self._history = np.empty((2 * self._keep, info.width))
         self._held = self._rows = 0  # rows in the history, and rows so far
-        self._waiting: deque[int] = deque()  # the rows of R peaks whose beats are not yet complete
+        self._waiting: deque[tuple[int, bool]] = deque()  # rows of R whose beats are not complete; wanted?
+        self._labelled, self._heard_at = False, -1
         self._intervals: deque[int] = deque(maxlen=8)
         self._last_peak: int | None = None
         self._shapes = ()
         self._unheard = True
 
     def look(self, x: Samples, flow: Flow) -> None:
-        for event in flow.events:
-            if isinstance(event, Beat):
-                self._hear(event)
+        for event in sorted(flow.events, key=BY_DECISION):
+            if isinstance(event, BeatClass):  # once beats are labelled, each waits for its label
+                self._labelled |= event.label != "Q"
+                self._hear(event, event.label in "NP")
+            elif isinstance(event, Beat) and not self._labelled:
+                self._hear(event, True)
         for first in range(0, len(x), self._keep):
             self._remember(x[first : first + self._keep])
-            while self._waiting and self._waiting[0] + self._cutter.tail <= self._rows:
-                self._take(self._waiting.popleft())
+            while self._waiting and self._waiting[0][0] + self._cutter.tail <= self._rows:
+                self._take(*self._waiting.popleft())
         if self._unheard and self._rows > _PATIENCE_S * self._fs:
             self._complain()
 
     def flush(self, flow: Flow) -> None:
         self.look(np.empty((0, self._width)), flow)
-        for peak in self._waiting:
-            self._take(peak)
+        while self._waiting:
+            self._take(*self._waiting.popleft())
         if self._unheard:
             self._complain()
 
@@ -85,11 +89,12 @@ class Average(BuiltInAnalyser):
         self._unheard = False
         warn("average has been given no beats; put beats before it, and check the signal")
 
-    def _hear(self, beat: Beat) -> None:
+    def _hear(self, beat: Event, wanted: bool) -> None:
         self._unheard = False
         input_fs = self.timebase.input_fs
-        if 0 <= beat.decided - beat.index <= _LATEST_S * input_fs:
-            self._waiting.append(round((beat.index / input_fs + self.timebase.delay) * self._fs))
+        if 0 <= beat.decided - beat.index <= _LATEST_S * input_fs and beat.index > self._heard_at:
+            self._heard_at = beat.index
+            self._waiting.append((round((beat.index / input_fs + self.timebase.delay) * self._fs), wanted))
 
     def _remember(self, x: Samples) -> None:
         if self._held + len(x) > len(self._history):
@@ -99,10 +104,10 @@ class Average(BuiltInAnalyser):
         self._held += len(x)
         self._rows += len(x)
 
-    def _take(self, peak: int) -> None:
+    def _take(self, peak: int, wanted: bool) -> None:
         at, cutter = peak - self._rows + self._held, self._cutter
         joined = None
-        if not self._is_premature(peak) and cutter.lead <= at <= self._held - cutter.tail:
+        if not self._is_premature(peak) and wanted and cutter.lead <= at <= self._held - cutter.tail:
             joined = self._sort(self._history[at - cutter.lead : at + cutter.tail], peak)
         for shape in self._shapes:
             if shape is not joined:

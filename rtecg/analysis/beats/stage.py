@@ -70,7 +70,7 @@ class Beats(BuiltInAnalyser):
     examples = ("beats", "beats:neonate")
     profile: Profile = option("the kind of heart", "adult", main=True)
 
-    gives, _follows = ("beat",), ("quality",)
+    gives, _follows = ("beat",), ("quality", "pace")
     _sole = _reads_front = True
 
     def start(self, info: StreamInfo) -> None:

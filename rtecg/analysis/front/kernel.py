@@ -62,6 +62,8 @@ class Ticks(NamedTuple):
     smooth: Array  # (leads, ticks)
     rough: Array  # (leads, ticks): what the low-pass took away
     gap: Array  # (leads, ticks): the length so far, in ticks, of a gap that touches the tick; or 0
+    sharpness: Array  # (leads, ticks), from `pace`: the peak of what is too quick for a QRS
+    spike: Array  # (leads, ticks), from `pace`: is that a pacing spike?
     known_at: Array  # (ticks,): the input sample that completed each
 
 
@@ -70,9 +72,20 @@ def ticks_state(fs: float, rate: float, columns: list[int]) -> Ticks:
     shape = len(columns), 1 << int(SPAN * step + 2 + HISTORY).bit_length()
     leads = np.zeros(len(columns), LEAD)
     leads["missed"] = math.ceil(2 * SHORT_GAP / step)  # so the first sample becomes the offset
-    smooth, rough, gap = np.zeros((3, *shape))
+    smooth, rough, gap, sharpness = np.zeros((4, *shape))
     known_at = np.zeros(shape[1], np.int64)
-    return Ticks(step, math.ceil(2 * step), np.array(columns, np.int64), leads, smooth, rough, gap, known_at)
+    return Ticks(
+        step,
+        math.ceil(2 * step),
+        np.array(columns, np.int64),
+        leads,
+        smooth,
+        rough,
+        gap,
+        sharpness,
+        np.zeros(shape, bool),
+        known_at,
+    )
 
 
 @kernel

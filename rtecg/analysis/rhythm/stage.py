@@ -1,31 +1,121 @@
 """The stage `rhythm`."""
 
+import math
+from pathlib import Path
+
 import numpy as np
 
 from rtecg.analysis.built_in import BuiltInAnalyser
+from rtecg.analysis.classes.kernel.state import Sorter, Verdict
+from rtecg.analysis.classes.stage import BeatClasses
 from rtecg.analysis.front.kernel import RATE
-from rtecg.analysis.notes import Fibrillating
-from rtecg.analysis.rhythm.kernel import fibrillation_state, watch_fibrillation
+from rtecg.analysis.network.kernel import MOST_INPUTS
+from rtecg.analysis.network.stored import load_weights
+from rtecg.analysis.notes import BLIND, Condition, Evidence, View, Waves
+from rtecg.analysis.rhythm.kernel.watch import EVERY, Opinion, RhythmState, Watcher, lead_states, watch_rhythm
+from rtecg.analysis.rhythm.names import BeatRhythm, Latch
+from rtecg.core.events import Beat, Event, Rhythm, RhythmName
 from rtecg.core.stage import Flow
 from rtecg.core.stream import Samples, StreamInfo
 from rtecg.filters.iir import design as iir
 
+_HIGHPASS_HZ = 1.0
+# The log-odds at which each begins, and for how many looks of half a second; the same for its end.
+_VENTRICULAR, _FIBRILLATION = (-0.3, 1, -2.0, 4), (1.0, 4, -2.0, 10)
+_ONSET_S = {"vtach": 2.5, "vfib": 4.0}  # about this long passes before each is recognised
+_STILL_S = 4.2  # as for the alarm
+
 
 class RhythmAnalyser(BuiltInAnalyser):
-    """Watches for ventricular fibrillation, for `alarms`. Samples pass through."""
+    """Names the rhythm, and watches for ventricular tachycardia and fibrillation. Samples pass through."""
 
     name = "rhythm"
     examples = ("rhythm",)
 
-    needs, gives = ("beat",), ("rhythm",)
+    needs, gives = ("beat", "beat_class"), ("rhythm",)
     _sole = _reads_front = True
 
+    model = Path(__file__).with_name("network.npz")
+    traced = 0  # for fitting: keep the network's inputs for so many looks
+
     def start(self, info: StreamInfo) -> None:
-        band = np.vstack([iir.highpass(1.3, 2, RATE), iir.lowpass(12, 2, RATE)])
-        self._state = fibrillation_state(self.front.ticks, band, self.front.millivolts)
-        self._watch = watch_fibrillation.bind(self._state, 0)
+        front = self.front
+        classifier = next((each._state for each in self.upstream if isinstance(each, BeatClasses)), None)
+        self._state = RhythmState(
+            ticks=front.ticks,
+            verdicts=classifier.outbox if classifier else Verdict.zeros(1),
+            sorter=classifier.sorter if classifier else Sorter.zeros(1),
+            weights=load_weights(self.model),
+            highpass=iir.highpass(_HIGHPASS_HZ, 2, RATE)[0],
+            watcher=Watcher.zeros(1),
+            leads=lead_states(front.millivolts),
+            outbox=Opinion.zeros(len(front.ticks.known_at) // EVERY + 1),
+            trace=np.zeros((self.traced, len(front.columns) + 1, MOST_INPUTS), np.float32),
+        )
+        self._watch = watch_rhythm.bind(self._state, 0)
+        self._fs, self._adult = self.timebase.input_fs, front.profile == "adult"
+        self._latches = Latch(*_VENTRICULAR), Latch(*_FIBRILLATION)
+        self._noted = self._heard = False, False
+        self._beats = BeatRhythm()
+        self._view: View = "good"
+        self._still = False
+        self._beat_at = self._onset = 0
+        self._name: RhythmName = "unknown"
+        self.due = math.ceil(_STILL_S * self._fs)
 
     def look(self, x: Samples, flow: Flow) -> None:
         if (ticks := self.front.count) and (count := self._watch(ticks)):
-            for at, active in self._state.outbox[:count].tolist():
-                flow.note(Fibrillating(*self.timebase.stamp(at, at, flow), active))
+            ventricular, fibrillation = self._latches
+            for at, either, disordered in self._state.outbox[:count].tolist():
+                # Without labels the network cannot tell a fast heart of another profile from a tachycardia.
+                now = (
+                    ventricular.update(either) and self._adult,
+                    fibrillation.update(min(disordered, either + 1)),
+                )
+                if now != self._noted:
+                    self._noted = now
+                    flow.note(Waves(*self.timebase.stamp(at, at, flow), *now))
+
+    def hear(self, event: Event, flow: Flow) -> None:
+        if isinstance(event, Evidence):
+            if not event.atrial:
+                self._beats.add(event.t, event.label, event.af)
+        elif isinstance(event, Beat):
+            self._beat_at, self.due = event.index, event.index + math.ceil(_STILL_S * self._fs)
+            if not self._still:
+                return
+            self._still = False
+        elif isinstance(event, Waves):
+            self._heard = event.ventricular, event.fibrillating
+        elif isinstance(event, Condition):
+            if self._view not in ("good", "flat"):
+                self.due = event.decided + math.ceil(_STILL_S * self._fs)
+            self._view = event.view
+        else:
+            return
+        self._rename(event.decided, flow)
+
+    def wake(self, now: int, flow: Flow) -> None:
+        self._still = self._view in ("good", "flat") and bool(self.front.columns)
+        self._beats.forget()
+        self._rename(now, flow)
+
+    def _rename(self, now: int, flow: Flow) -> None:
+        name: RhythmName
+        if any(self._heard):
+            name = "vfib" if self._heard[1] else "vtach"
+            onset = now - round(_ONSET_S[name] * self._fs)
+        elif self._still:
+            name, onset = "asystole", self._beat_at
+        elif self._view in BLIND:
+            name, onset = "unknown", now
+        else:
+            name, t = self._beats.name()
+            onset = round(t * self._fs) if self._beats.beats else self._beat_at
+        if name != self._name:
+            if self._name in ("vtach", "vfib") and name not in ("vtach", "vfib"):
+                onset = max(onset, now - round(_ONSET_S[self._name] * self._fs))
+            # An onset may reach back over `regular` and `unknown`, which only say that nothing was found yet.
+            earliest = self._onset + (self._name not in ("regular", "unknown"))
+            self._name, self._onset = name, min(max(onset, earliest), now)
+            flow.events.append(Rhythm(self._onset, self._onset / self._fs, now, name))

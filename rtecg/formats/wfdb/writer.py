@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from rtecg.core.errors import InputError
-from rtecg.core.events import Beat, Event
+from rtecg.core.events import Beat, BeatClass, Event
 from rtecg.core.stream import Array, Samples
 from rtecg.engine.sink import SinkContext
 from rtecg.formats.integers import RANGE, Scale, unpacked
@@ -17,7 +17,8 @@ from rtecg.formats.wfdb.markers import append_markers
 
 _BITS = 24
 _REWRITE_VALUES = 1 << 18
-_NORMAL, _SKIP = 1 << 10, 59 << 10  # annotation codes, above a 10-bit interval
+# Annotation codes, which stand above a 10-bit interval. They read as N, V, S, / and Q.
+_CODES, _SKIP = {"N": 1 << 10, "V": 5 << 10, "S": 9 << 10, "P": 12 << 10, "Q": 13 << 10}, 59 << 10
 _END_OF_BEATS = bytes(2)
 
 
@@ -34,6 +35,7 @@ class _WfdbWriter(Writer):
         self._scale = Scale(self._info, _BITS, reach)
         self._pending = np.empty((0, self._info.width))
         self._rows = self._last_beat = 0
+        self._kind = BeatClass if "classes" in part.context.stages else Beat
 
     def begin(self) -> None:
         stored = self._scale.stored(np.full((1, self._info.width), np.nan), self.part.path)
@@ -98,12 +100,17 @@ class _WfdbWriter(Writer):
     def events(self, events: Sequence[Event]) -> None:
         data, last = b"", self._last_beat
         for event in events:
-            if isinstance(event, Beat) and (row := round(self.part.seconds(event) * self._info.fs)) >= last:
+            if (
+                isinstance(event, self._kind)
+                and (row := round(self.part.seconds(event) * self._info.fs)) >= last
+            ):
                 interval, last = row - last, row
                 while interval > 1023:
                     skip = min(interval, (1 << 31) - 1)
                     data, interval = data + struct.pack("<3H", _SKIP, *divmod(skip, 65536)), interval - skip
-                data += struct.pack("<H", _NORMAL | interval)
+                data += struct.pack(
+                    "<H", _CODES[event.label if isinstance(event, BeatClass) else "N"] | interval
+                )
         if data:
             self._beats.append(data + _END_OF_BEATS, over=len(_END_OF_BEATS))
             self._last_beat = last

@@ -22,7 +22,7 @@ from rtecg.analysis.beats.kernel.state import (
     Detector,
     Lead,
 )
-from rtecg.analysis.front.kernel import MUTED, SHORT_GAP, ticks
+from rtecg.analysis.front.kernel import MUTED, SHORT_GAP, Ticks, ticks
 from rtecg.filters.iir.kernel import flushed
 from rtecg.kernels.jit import inline, subroutine
 from rtecg.kernels.record import as_vector
@@ -44,6 +44,12 @@ _P_SHARE = 0.32  # of the usual beat, where the gain is unknown...
 _SHRUNK = 0.98  # ...unless the wave matches that beat this well
 _LEAK, _STOP_BUMP = 0.02, 2.5  # of the hum: what passes the low-pass, and the bump that it leaves as it stops
 _HUM_MEMORY = 0.95  # per block
+_SPIKE_REACH, _SPIKE_BLUR = (
+    ticks(0.032),
+    ticks(0.048),
+)  # from a spike to its candidate; to the end of its trace
+_SPIKE_REMAINS = 2.5  # the most that decimation leaves of a spike, beside its sharpness
+_RESPONSE = ticks(0.2)  # a spike that captures is followed by a wide QRS within this
 _SECOND = ticks(1.0)
 _LEARNING_BEATS = 8  # until then, what is remembered yields quickly to smaller beats
 _SETTLED_RISE, _SETTLED_FALL, _FIRST_FALL = 1.04, 0.96, 0.3  # the most that `settled` changes with one beat
@@ -113,6 +119,22 @@ def _too_small(s: Lead, speed: float) -> bool:
     return s.size * millivolts < _SMALL_MV and (smooth or s.steepest * millivolts < _SLOW_MV_PER_TICK)
 
 
+@subroutine
+def _is_bare_spike(t: Ticks, lead: int, s: Lead, at: int, now: int) -> bool:
+    """Is the candidate a pacing spike that did not capture? Decimated, a spike looks like a narrow QRS."""
+    mask = len(t.known_at) - 1
+    for spike in range(at - _SPIKE_REACH, at + _SPIKE_REACH + 1):
+        sharpness = t.sharpness[lead, spike & mask]
+        if t.spike[lead, spike & mask] and s.size < _SPIKE_REMAINS * sharpness:
+            before, response = s.wave[(spike - _SPIKE_BLUR) & M], 0.0
+            for i in range(spike + _SPIKE_BLUR, min(spike + _RESPONSE, now) + 1):
+                response = max(response, abs(s.wave[i & M] - before))
+            if s.millivolts:
+                return bool(response * s.millivolts < _SMALL_MV < 1.4 * sharpness * s.millivolts)
+            return response < _P_SHARE * s.height and s.usual_match < _SHRUNK
+    return False
+
+
 @inline
 def _doubt_sizes(s: Lead) -> None:
     """After a silence: an artefact that was taken for a beat must not make real ones look like P waves."""
@@ -133,11 +155,11 @@ def _believe(s: Lead, believed: float) -> None:
 
 
 @subroutine
-def _look(d: Detector, s: Lead, number: int, second: bool) -> float:
-    ballot = d.ballot[0]
+def _look(d: Detector, lead: int, number: int, second: bool) -> float:
+    s, ballot = d.leads[lead], d.ballot[0]
     describe(d, s, number, second)
     features = as_vector(d.features[0])
-    if _too_small(s, d.speed):
+    if _too_small(s, d.speed) or _is_bare_spike(d.ticks, lead, s, s.at[number & Q], ballot.now):
         return _NO_BEAT
     logit = log_odds(d.second if second else d.first, features, s.hidden)
     if ballot.traced < len(d.trace):
@@ -159,7 +181,7 @@ def judge(d: Detector, lead: int, new: bool, ending: bool) -> None:
         i = s.candidates & Q
         s.at[i] = now - FIRST_LOOK
         s.candidates += 1
-        s.logit[i] = _look(d, s, s.candidates - 1, False)
+        s.logit[i] = _look(d, lead, s.candidates - 1, False)
         s.match[i], s.verdict[i] = s.best_match, PENDING if s.logit[i] > HOPELESS else REJECTED
         sure = s.logit[i] > SURE
     fresh = new  # the lead's scratch still describes the new candidate
@@ -171,11 +193,11 @@ def judge(d: Detector, lead: int, new: bool, ending: bool) -> None:
                 logit = _NO_BEAT
             elif sure and number == s.candidates - 1:
                 if not fresh:  # the beats before it have changed
-                    logit = s.logit[i] = _look(d, s, number, False)
+                    logit = s.logit[i] = _look(d, lead, number, False)
                     if logit <= SURE:
                         return
             elif sure or ending or now - s.at[i] >= SECOND_LOOK:
-                logit, fresh = _look(d, s, number, True), False
+                logit, fresh = _look(d, lead, number, True), False
             else:
                 return
             s.verdict[i] = ACCEPTED if logit > 0 else REJECTED

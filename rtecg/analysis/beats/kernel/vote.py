@@ -11,6 +11,7 @@ from rtecg.kernels.jit import kernel, subroutine
 _TOGETHER = ticks(0.104)  # between two leads' marks on one beat...
 _TOGETHER_WIDE = ticks(0.2)  # ...or on one wide beat, if the later lead did not mark the earlier
 _PATIENCE = ticks(0.032)  # a vote waits this long for the other leads
+_ALIKE = 0.97  # wide beats can leave the networks unsure, but noise never repeats one shape this well
 _LOST = ticks(1.0)  # with no beat for this long, and for 1.7 intervals, a lead has lost the heart
 
 
@@ -81,7 +82,8 @@ def _report(d: Detector, near: float, known_at: int) -> None:
             kept += 1
             continue
         ballot.last_leads |= 1 << vote.lead
-        row.trust = max(row.trust, d.leads[vote.lead].trust if d.leads[vote.lead].beats > 3 else 1.0)
+        s = d.leads[vote.lead]
+        row.trust = max(row.trust, s.trust if s.beats > 3 and s.likeness < _ALIKE else 1.0)
         unbroken |= d.leads[vote.lead].long_gap_at < ballot.last_at
         weight = 1.0 if len(d.leads) == 1 else min(_weight(d.leads[vote.lead], ballot.now), 0.4)
         if weight > best or (weight == best and vote.lead < chosen):

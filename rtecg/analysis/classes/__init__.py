@@ -1,0 +1,1 @@
+"""What kind of beat each one is."""

@@ -1,0 +1,130 @@
+"""Finding pacing spikes, which are far narrower than anything that a heart makes.
+
+The samples are high-passed above the band of a QRS, and the largest value in each tick is its `sharpness`.
+A spike is a peak of that which stands far above the lead's noise, and above the slope of the decimated
+signal: the steepest QRS is still smooth at that scale, and a spike is not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtecg.analysis.front.kernel import DELAY, Ticks, ticks
+from rtecg.filters.iir.kernel import flushed, section
+from rtecg.kernels import Array, Samples
+from rtecg.kernels.jit import kernel, subroutine
+from rtecg.kernels.record import State, array
+
+CORNER_HZ = 45.0  # a monitor's own filter can bring a spike down to 55 Hz
+_OVER_NOISE, _OVER_SLOPE, _OVER_NEIGHBOURS = 10.0, 0.65, 2.0
+_OVER_OTHER_LEADS = 0.5  # a notch in a small lead's QRS is sharp too, but then other leads are steep
+_LEAST_MV = 0.12
+_NOISE_RATE = 1 / ticks(0.5)
+_APART = ticks(0.08)  # a spike rings for less than this, and those of two chambers are further apart
+_SEEN = ticks(0.024)  # how much of the decimated signal after a spike is waited for
+_SETTLING = ticks(0.3)  # after a gap
+
+
+class SpikeLead(State):
+    least: float
+    z: Array = array(float, 2)
+    origin: float  # the first sample after a gap, so that the high-pass starts settled
+    present: bool
+    peak: float  # of the tick that is being filled, and its row
+    peak_row: int
+    rows: Array = array(int, 16)  # those of the last ticks
+    noise: float
+    gap_at: int
+
+
+class SpikeClock(State):
+    rows: int
+    now: int
+    spike_at: int
+
+
+class SpikeFinder(NamedTuple):
+    ticks: Ticks
+    highpass: Array
+    leads: Array
+    clock: Array  # (1,)
+    outbox: Array  # (spikes, 2): the row of each, and that at which it was known
+
+
+def finder_state(t: Ticks, highpass: Array, millivolts: Array) -> SpikeFinder:
+    leads, outbox = SpikeLead.zeros(len(millivolts)), np.zeros((len(t.known_at) // _APART + 1, 2), np.int64)
+    leads["least"] = np.nan_to_num(_LEAST_MV / millivolts)
+    return SpikeFinder(t, highpass, leads, SpikeClock.zeros(1), outbox)
+
+
+@subroutine
+def _slope(smooth: Array, at: int) -> float:
+    mask, slope = len(smooth) - 1, 0.0
+    for i in range(at - 2, at + 3):
+        slope = max(slope, abs(smooth[(i + 1) & mask] - smooth[i & mask]))
+    return slope
+
+
+@subroutine
+def _stands_alone(f: SpikeFinder, lead: int, at: int) -> bool:
+    size = f.ticks.sharpness[lead, at & (len(f.ticks.known_at) - 1)]
+    for other in range(len(f.leads)):
+        same_unit = f.leads[other].least == f.leads[lead].least
+        if same_unit and size < _OVER_OTHER_LEADS * _slope(f.ticks.smooth[other], at):
+            return False
+    return True
+
+
+@subroutine
+def _is_spike(sharpness: Array, smooth: Array, at: int) -> bool:
+    mask = len(smooth) - 1
+    here = sharpness[at & mask]
+    for i in range(-2, 3):
+        if sharpness[(at + i) & mask] > here:
+            return False
+    before = max(sharpness[(at - 6) & mask], sharpness[(at - 9) & mask], sharpness[(at - 12) & mask])
+    after = max(sharpness[(at + 6) & mask], sharpness[(at + 7) & mask])
+    rounding = 1e-9 * abs(smooth[at & mask])
+    return here > max(_OVER_SLOPE * _slope(smooth, at), _OVER_NEIGHBOURS * max(before, after), rounding)
+
+
+@kernel
+def find_spikes(f: SpikeFinder, x: Samples, count: int) -> int:
+    """Takes the samples that made `count` new ticks. It also fills the ticks' `sharpness` and `spike`."""
+    t, clock, found, done = f.ticks, f.clock[0], 0, 0
+    mask = len(t.known_at) - 1
+    for k in range(count + 1):
+        now = clock.now
+        end = len(x) if k == count else min(max(t.known_at[now & mask] - clock.rows, done), len(x))
+        for lead in range(len(f.leads)):
+            s = f.leads[lead]
+            for n in range(done, end):
+                value = x[n, t.columns[lead]]
+                if value != value:
+                    s.present, s.gap_at = False, now
+                    continue
+                if not s.present:
+                    s.present, s.origin, s.z[0], s.z[1] = True, value, 0.0, 0.0
+                size = abs(section(f.highpass, s.z, value - s.origin))
+                if size > s.peak:
+                    s.peak, s.peak_row = size, clock.rows + n
+            if k == count:
+                continue
+            # These samples will show in the decimated signal DELAY ticks from now.
+            t.sharpness[lead, (now + DELAY) & mask], s.rows[(now + DELAY) & 15] = s.peak, s.peak_row
+            s.z[0], s.z[1], s.peak, at = flushed(s.z[0]), flushed(s.z[1]), 0.0, now - _SEEN
+            here = t.sharpness[lead, at & mask]
+            spike = (
+                here > max(_OVER_NOISE * s.noise, s.least)
+                and now - s.gap_at > _SETTLING
+                and _is_spike(t.sharpness[lead], t.smooth[lead], at)
+            )
+            t.spike[lead, at & mask] = spike
+            limit = 3 * s.noise + 0.1 * here  # beats and spikes hardly raise it, but lasting noise does
+            s.noise = flushed(s.noise + max(_NOISE_RATE, 1 / (now + 1)) * (min(here, limit) - s.noise))
+            if spike and at - clock.spike_at >= _APART and _stands_alone(f, lead, at):
+                f.outbox[found, 0], f.outbox[found, 1] = s.rows[at & 15], t.known_at[now & mask]
+                clock.spike_at, found = at, found + 1
+        done, clock.now = end, now + (k < count)
+    clock.rows += len(x)
+    return found

@@ -1,0 +1,1 @@
+"""Fits the networks of `classes` and `rhythm`. It needs RTECG_DATA and PyTorch."""
