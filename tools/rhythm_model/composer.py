@@ -50,6 +50,12 @@ class Composer(Dice):
         lag = np.linspace(-BEFORE_S, AFTER_S, len(waves[0]))
         return [wave * np.clip((lag + 0.1) / 0.04, 0, 1)[:, None] for wave in waves]
 
+    def with_other_p(self, waves: list[np.ndarray]) -> list[np.ndarray]:
+        """As from elsewhere in the atria."""
+        shift, gain = self.random.integers(-5, 10), self.random.uniform(-1, 1, waves[0].shape[1])
+        pairs = zip(waves, self.without_p(waves), strict=True)
+        return [bare + gain * np.roll(wave - bare, shift, axis=0) for wave, bare in pairs]
+
     def draw(self, beats: list[Drawn], seconds: float, fs: float) -> np.ndarray:
         x, lag = np.zeros((int(seconds * fs), beats[0][1].shape[1])), np.arange(-BEFORE_S, AFTER_S, 1 / fs)
         outside = np.sign(lag) * np.maximum(np.abs(lag) - QRS_S, 0)
@@ -68,6 +74,7 @@ class Composer(Dice):
             return None
         size, in_af = np.ptp(normal[0], axis=0).mean(), np.mean(strip.rhythm == AF) > 0.1
         wide, bare = self.wide_waves(strip, size, fs), self.without_p(normal)
+        atrial = self.with_other_p(normal)
         rr, swing, breath = (
             self.between(0.45, 1.35),
             self.random.choice([0.01, 0.03, 0.08, u(0.1, 0.25)]),
@@ -100,21 +107,21 @@ class Composer(Dice):
                         )
                     t += u(0, 0.6) * rr
                 case "svt" if kind == NORMAL:
-                    cycle = max(rr * u(0.4, 0.7), 0.28)
-                    for _ in range(count):
-                        add(bare, SUPRAVENTRICULAR, cycle * u(0.98, 1.02), cycle)
+                    cycle = max(rr * u(0.4, 0.8), 0.28)
+                    for _ in range(count * self.random.integers(1, 4)):
+                        add(atrial, SUPRAVENTRICULAR, cycle * u(0.98, 1.02), cycle)
                     t += u(0.1, 0.5) * rr
                 case "sinus":
                     for step in np.geomspace(rr, self.between(0.36, 1.3), count + 25):
                         add(normal, kind, rr := step * u(0.99, 1.01), step)
                 case "bigeminy":
                     early, every, odd = (
-                        u(0.55, 0.78),
-                        self.random.integers(1, 3),
+                        u(0.55, 0.85),
+                        self.random.choice([1, 1, 2, 2, 5, 9]),
                         self.chance(0.65) or kind == PACED,
                     )
-                    for _ in range(count // 2):
-                        add(wide if odd else bare, VENTRICULAR if odd else SUPRAVENTRICULAR, early * rr, rr)
+                    for _ in range(count // (1 + every) + 1):
+                        add(wide if odd else atrial, VENTRICULAR if odd else SUPRAVENTRICULAR, early * rr, rr)
                         t += (1 - early) * rr * (1 if odd else u(0.1, 0.5))
                         for _ in range(every):
                             add(normal, kind, rr * u(0.97, 1.03), rr)
@@ -221,4 +228,4 @@ class Composer(Dice):
         return Strip(x, fs, rhythm, marks, classes.astype(int), "composed")
 
 
-EPISODES = 0.36, 0.14, 0.12, 0.13, 0.12, 0.07, 0.06
+EPISODES = 0.32, 0.14, 0.12, 0.2, 0.1, 0.07, 0.05

@@ -14,7 +14,7 @@ from tools.rhythm_model.lessons import Lesson
 
 BATCH = 48
 LAST_LOOKS = 29  # those of the last 15 s
-CLASS_WEIGHTS = torch.tensor([1.0, 1.5, 1.3, 1.0, 1.0, 1.0])
+CLASS_WEIGHTS = torch.tensor([1.0, 2.5, 1.3, 1.0, 1.0, 1.0])
 
 
 class Net(nn.Module):

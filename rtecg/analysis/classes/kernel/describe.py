@@ -26,6 +26,7 @@ from rtecg.kernels.jit import inline, subroutine
 _TYPICAL_RR = ticks(0.75)
 _RECENT, _RANGE = ticks(2.0), ticks(2.4)  # before the beat
 _VENTRICULAR_SPIKE, _ATRIAL_SPIKE = ticks(0.15), ticks(0.32)  # the longest from each to the detector's mark
+_EARLY = 0.86  # of the sinus interval; no sinus node speeds up so much from one beat to the next
 _RATE = 0.08  # per beat, of a lead's running means
 
 
@@ -165,7 +166,7 @@ def describe_timing(s: Sorter, rr: float, next_rr: float, has_next: bool) -> flo
     f.rr_unknown, f.next_unknown = 2.0 * (rr == 0), 2.0 * (not has_next)
     rr = rr or past[0] or next_rr
     if not past[0]:
-        s.long_rr = (rr + next_rr) / 2
+        s.long_rr = s.sinus_rr = (rr + next_rr) / 2
         for i in range(INTERVALS):
             past[i] = s.long_rr
     change = 0.0
@@ -190,6 +191,11 @@ def describe_timing(s: Sorter, rr: float, next_rr: float, has_next: bool) -> flo
     past[0] = rr
     step = max(0.15 / (1 + s.done / 4), 0.004)
     s.long_rr *= 1 + 3 * step if rr > s.long_rr else 1 - step
+    f.rr_vs_sinus, f.next_vs_sinus = 4 * versus(rr, s.sinus_rr), 4 * versus(next_rr, s.sinus_rr)
+    s.early = s.early + 1 if rr < _EARLY * s.sinus_rr else 0
+    f.early_run = 1 + versus(s.early, 8) / 2
+    rate = 0.004 if s.early else 0.06 if rr > s.sinus_rr / _EARLY else 0.2
+    s.sinus_rr += rate * (min(rr, 1.5 * s.sinus_rr) - s.sinus_rr)
     return rr / median
 
 

@@ -87,3 +87,6 @@ class TimingFeatures(State):
     shape_run: Feature  # beats of this shape in a row
     experience: Feature
     trust: Feature  # the detector's
+    rr_vs_sinus: Feature  # beside the interval that the heart had before it sped up abruptly
+    next_vs_sinus: Feature
+    early_run: Feature  # beats since then

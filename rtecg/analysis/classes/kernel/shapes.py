@@ -147,7 +147,8 @@ def learn(c: Classifier, own: int, at: float, rr: float, prematurity: float) -> 
     """Count the beat in, and choose the normal shape anew: one that is common, on time, and narrow."""
     sorter, shape, usual = c.sorter[0], c.shapes[own], c.shapes[c.sorter[0].normal]
     rate, width, weights = max(1 / (shape.beats + 1), _MEAN_RATE), TINY, TINY
-    blend(c, own, ALIGNED, rate)
+    # An early beat may have another P wave, which the normal shape must not take on.
+    blend(c, own, ALIGNED, rate / 10 if sorter.early and own == sorter.normal and shape.beats > 8 else rate)
     for lead in range(len(c.leads)):
         width += c.leads[lead].weight * width_of(c.waves[own, lead])
         weights += c.leads[lead].weight

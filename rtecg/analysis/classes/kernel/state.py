@@ -53,6 +53,8 @@ class Sorter(State):
     intervals: Array = array(float, INTERVALS)  # the newest first
     scratch: Array = array(float, INTERVALS)
     long_rr: float
+    sinus_rr: float  # it follows gradual changes only
+    early: int  # beats in a row that came well before that
     normal: int  # which shape
     last_shape: int
     run: int
