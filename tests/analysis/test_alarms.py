@@ -207,7 +207,7 @@ def test_irregular_rhythms_of_the_standard(data, name, bpm):
 @pytest.mark.parametrize("name", ["aami4b_d.hea", "aami4b_h.hea"])
 def test_the_tachycardia_of_the_standard(data, name):
     first = of_kind("alarm", recorded(data / "aami-ec13" / name))[0]
-    assert first.name in ("rate_high", "vfib")
+    assert first.name == "vtach"
     assert 30.5 < first.t < 36.5
 
 

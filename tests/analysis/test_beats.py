@@ -78,7 +78,7 @@ def test_no_heart_gives_no_beats_and_an_alarm(name, after_beats, stages):
     x = np.concatenate([synth("bpm=60,variability=0")[: int(start * FS), 0], NO_HEART[name]])
     events = through(stages, x)[1]
     assert [e.t for e in of_kind("beat", events) if e.t > start] == []
-    (alarm,) = [e for e in of_kind("alarm", events) if e.name != "rate_low" and e.name != "bad_signal"]
+    (alarm,) = [e for e in of_kind("alarm", events) if e.name not in ("rate_low", "bad_signal", "pause")]
     assert (alarm.name, alarm.active, alarm.priority) == ("asystole", True, "high")
     assert 3.5 < alarm.t - start < 8
 

@@ -63,7 +63,7 @@ class Strips(Composer, Troubles):
         x = self.between(0.002, 0.03) * self.random.standard_normal((250 * 60, 2))
         strip = Strip(x, 250.0, np.zeros(len(x), np.int8), source="composed")
         for lead in range(2):
-            e = Episode(x[:, lead], strip.fs, np.empty(0), np.empty(0), self.between(0.3, 5))
+            e = Episode(x[:, lead], strip.fs, np.empty(0), np.empty(0), self.between(1, 8))
             self.add_noise(e)
             x[:, lead] = e.x
         return strip

@@ -25,7 +25,7 @@ PLANS = {
         lessons.about_beats,
         network.beats_loss,
         10,
-        {"mitdb": 30, "svdb": 40, "hand": 3, "composed": 700, "block": 60, "generated": 150, "noise": 20},
+        {"mitdb": 30, "svdb": 40, "hand": 3, "composed": 700, "block": 120, "generated": 150, "noise": 220},
     ),
     "rhythm": (
         lessons.about_waves,
