@@ -9,7 +9,7 @@ import zipfile
 from pathlib import Path
 
 from tools.browser import chromium
-from tools.environment import ROOT
+from tools.environment import ROOT, build_wheel
 
 
 def shows_a_rate(requirement: str, folder: Path) -> None:
@@ -37,10 +37,7 @@ def shows_a_rate(requirement: str, folder: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        subprocess.run(
-            [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", scratch], cwd=ROOT, check=True
-        )
-        (wheel,) = Path(scratch).glob("*.whl")
+        wheel = build_wheel(Path(scratch))
         if "rtecg/py.typed" not in zipfile.ZipFile(wheel).namelist():
             sys.exit("the wheel lacks py.typed")
         shows_a_rate(str(wheel), Path(scratch, "wheel"))

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -36,3 +37,27 @@ def become(*command: str) -> None:
     if os.name == "nt":
         sys.exit(subprocess.run(command).returncode)
     os.execvp(command[0], command)
+
+
+def network_namespace() -> list[str]:
+    """A prefix that gives a command a network of only loopback, where the system allows one."""
+    if shutil.which("unshare") and shutil.which("ip"):
+        for flags in ("-n", "-rn"):
+            prefix = ["unshare", flags, "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+            if subprocess.run([*prefix, "true"], capture_output=True).returncode == 0:
+                return prefix
+    return []
+
+
+def build_wheel(folder: Path) -> Path:
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder], cwd=ROOT, check=True
+    )
+    (wheel,) = folder.glob("*.whl")
+    return wheel
+
+
+def confined() -> dict[str, str]:
+    """The environment for an installed rtecg: without this clone, and with LSL kept to loopback."""
+    kept = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    return kept | {"LSLAPICFG": str((ROOT / "tests" / "lsl_api.cfg").resolve(strict=True))}

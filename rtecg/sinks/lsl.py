@@ -34,7 +34,7 @@ class LslSink(Sink):
 
     def open(self, context: SinkContext) -> None:
         pylsl = liblsl.load()
-        self._clock, self._offset = context.clock, liblsl.clock_offset()
+        self._clock, self._offset = context.clock, liblsl.ClockOffset()
         self._fs, self._stride = context.raw.fs, context.raw.fs / context.clean.fs
         self._alarms: dict[str, str] = {}
         self._quality: dict[str, str] = {}
@@ -56,9 +56,9 @@ class LslSink(Sink):
 
     def _push(self, outlet: Any, samples: Samples, start: int, stride: float) -> None:
         if (rows := len(samples)) == 1:  # the usual case on a prompt link, and several times quicker
-            outlet.push_sample(samples[0].tolist(), self._clock.time(start * stride) + self._offset)
+            outlet.push_sample(samples[0].tolist(), self._clock.time(start * stride) + self._offset())
         elif rows:
-            stamps = self._clock.times(np.arange(start, start + rows) * stride) + self._offset
+            stamps = self._clock.times(np.arange(start, start + rows) * stride) + self._offset()
             outlet.push_chunk(np.array(samples, np.float64, order="C"), stamps.tolist())
 
     def write(self, frame: Frame) -> None:
@@ -75,7 +75,7 @@ class LslSink(Sink):
             standing = {"alarms": self._alarms, "quality": self._quality} if isinstance(event, Rate) else {}
             text = to_json(event, **standing)
             at = event.peak * self._fs if isinstance(event, Beat) and event.peak is not None else event.index
-            self._events.push_sample([text], self._clock.time(at) + self._offset)
+            self._events.push_sample([text], self._clock.time(at) + self._offset())
 
     def close(self) -> None:
         if any(self._listened_to()):

@@ -89,7 +89,7 @@ class LslSource(Source):
         return found[0]
 
     def chunks(self) -> Iterator[Chunk]:
-        numbering, offset = Numbering(self._fs), liblsl.clock_offset()
+        numbering, offset = Numbering(self._fs), liblsl.ClockOffset()
         link = Link(self._found, lambda info: self._succeeds(info, numbering.newest), self._first_correction)
         markers, side = Markers(self._fs, numbering), None
         if self.events and self._from_rtecg:
@@ -102,7 +102,7 @@ class LslSource(Source):
                 stamps = np.nan_to_num(stamps, posinf=0.0, neginf=0.0)
                 correction = link.correction()
                 for first, after, start in numbering.place(stamps, arrived):
-                    sampled = None if correction is None else float(stamps[after - 1]) + correction - offset
+                    sampled = None if correction is None else float(stamps[after - 1]) + correction - offset()
                     if sampled is not None and not -_AHEAD_S < arrived - sampled < BUFFER_S:
                         sampled = None  # these stamps are not on the sender's LSL clock
                     samples = values[first:after].astype(np.float64)

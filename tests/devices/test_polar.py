@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rtecg
+from benchmarks.strap import errors_against_record
 from firmware_sim.device import Device
 from firmware_sim.settings import Settings
 from rtecg.devices.polar import StrapTimeline
@@ -16,7 +17,6 @@ from rtecg.devices.protocols import polar
 from rtecg.engine.clock import SampleClock
 from rtecg.engine.watchdog import Watchdog
 from tests.helpers import of_kind, through
-from tests.strap_truth import errors_against_record
 
 
 def encoded(seconds, values):

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import rtecg
-from tests.helpers import RTECG, of_kind, started, through
+from tests.helpers import RTECG, of_kind, started, through, wait_for
+from tests.rigs import running
 
 pylsl = pytest.importorskip("pylsl")
 
@@ -41,3 +42,14 @@ def test_a_record_reaches_an_inlet_whole_in_real_time_with_markers_in_place(data
     assert [index for index, _ in beats] == [event.index for event in of_kind("beat", expected_events)]
     peaks = [event.peak for event in of_kind("beat", expected_events)]
     np.testing.assert_allclose([t - stamps[0] for _, t in beats], peaks, atol=1e-5)
+
+
+def test_stamps_follow_lsls_clock_when_it_moves_against_the_hosts(monkeypatch):
+    name, clock = uuid.uuid4().hex, pylsl.local_clock
+    slept = 0.0
+    monkeypatch.setattr(pylsl, "local_clock", lambda: clock() + slept)
+    with running("synth", "raw", f"lsl:{name}"):
+        inlet, _ = connect(name)
+        assert inlet.pull_sample(60)[1] < clock() + 1
+        slept = 3600.0
+        wait_for(lambda: max(inlet.pull_chunk()[1], default=0) > clock() + 3000)

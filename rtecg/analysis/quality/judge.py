@@ -22,6 +22,7 @@ _VIEWS: dict[int, View] = {
 _CONTACT, _RAILS, _NOISE = range(3)
 # In mV, or in counts: a smaller range cannot be clipping, and a smaller peak is a flat line.
 _LEAST_SPAN, _RESOLUTION = (0.3, 8.0), (0.02, 2.0)
+_RAIL_NOISE = 0.02, 4.0  # a few steps of a 10-bit converter behind an AD8232
 
 Change = tuple[Stamp, int, int, int]  # when, which evidence, which lead, its new value
 
@@ -39,7 +40,9 @@ class Judge:
             return np.nan_to_num(size[0] / millivolts) + size[1] * counts
 
         known = np.array(info.rails or [(-np.inf, np.inf)] * info.width)[columns]
-        self._rails = rails.rails_state(info.fs, columns, known, in_units(_LEAST_SPAN))
+        self._rails = rails.rails_state(
+            info.fs, columns, known, in_units(_LEAST_SPAN), in_units(_RAIL_NOISE), counts
+        )
         self._noise = noise.noise_state(front.ticks, millivolts, in_units(_RESOLUTION))
         self._watch_rails, self._judge = (
             rails.watch_rails.bind(self._rails),

@@ -69,14 +69,14 @@ class MarkerListener:
             reader.join()
 
     def _read(self, info: Any) -> None:
-        pylsl, offset = liblsl.load(), liblsl.clock_offset()
+        pylsl, offset = liblsl.load(), liblsl.ClockOffset()
         failures = pylsl.util.LostError, pylsl.util.TimeoutError, pylsl.util.InternalError
         held: list[tuple[float, float, str]] = []  # until the sender's clock is known: sent, arrived, text
         correction, began = None, now()
 
         def hand_on() -> None:
             for sent, arrived, text in held:
-                moment = sent + (correction or 0.0) - offset
+                moment = sent + (correction or 0.0) - offset()
                 # A stamp so far from its arrival is not on the sender's LSL clock.
                 self._cues.put((moment if math.isclose(moment, arrived, abs_tol=BUFFER_S) else arrived, text))
             held.clear()

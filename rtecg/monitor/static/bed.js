@@ -5,6 +5,7 @@ import { Signal } from "./signal.js";
 
 const NO_DATA_S = 1.6;
 const BURST_S = 0.1; // samples that come in longer bursts are paid out evenly
+const SLACK = 1.25; // bursts that the sweep may lag by before it hurries, so that a late one makes no pause
 const MOST = { marks: 2400, trend: 3600, history: 500 };
 
 export class Bed {
@@ -18,7 +19,7 @@ export class Bed {
     Object.assign(this, { name, source, remote, marks: [], trend: [], history: [], detail: {} });
     [this.clean, this.raw] = signals.map((signal) => new Signal(signal));
     this.arrived = this.paced = now(); // `arrived`: when the newest samples reached the server
-    this.burst = this.shown = 0;
+    this.burst = this.bursts = this.shown = 0;
   }
 
   hear(news) {
@@ -32,7 +33,8 @@ export class Bed {
   take({ kind, start, arrived, values }) {
     const signal = kind ? this.raw : this.clean;
     if (!kind && start === signal.end && start > 0) {
-      this.burst += 0.1 * (values.length / signal.width / signal.fs - this.burst);
+      const seconds = values.length / signal.width / signal.fs;
+      this.burst += (seconds - this.burst) / Math.min(++this.bursts, 10);
     }
     signal.write(start, values);
     this.arrived = arrived;
@@ -43,7 +45,7 @@ export class Bed {
     const [elapsed, lag] = [now() - this.paced, this.clean.newest - this.shown];
     this.paced = now();
     const even = this.burst > BURST_S && lag > 0 && lag < 1 + this.burst;
-    this.shown += even ? Math.min(lag, elapsed * Math.max(1, lag / this.burst)) : lag;
+    this.shown += even ? Math.min(lag, elapsed * Math.max(1, lag / (SLACK * this.burst))) : lag;
     return this.shown;
   }
 

@@ -2,6 +2,9 @@
 
 Where the range is not known, a rail shows itself: the signal runs steeply to its highest or lowest recent
 value, far from its usual level, and stays at exactly that value; or it jumps between two such values.
+
+An amplifier's rail inside the converter's range carries the converter's noise. It shows as a shelf: the
+signal stops at a corner, and stays level but for that noise; and the next wave stops at the same height.
 """
 
 import math
@@ -18,6 +21,11 @@ _PLATEAU_S = 0.024  # the top of a real wave is not level for this long
 _STUCK_S = 0.14  # nor is a clipped QRS; and the detector has not yet decided on the edge
 _SEGMENT_S, _WINDOW_SEGMENTS = 0.04, 50
 _QUIET = 0.1
+_NO_DENORMALS = 1e-100
+# A rounded top that stays within the noise for _SHELF_S has risen by under a tenth of such a span in the
+# _CORNER_S before, so it makes no corner.
+_SHELF_S, _CORNER_S, _CORNER, _SPAN_IN_NOISES = 0.016, 0.008, 0.15, 64
+_LONG_SHELF_SEGMENTS = 25  # a second: an amplifier that blocks DC would have drifted by then
 
 CHANNEL = record(
     floor=float,  # the known range; infinite if there is none
@@ -38,6 +46,15 @@ CHANNEL = record(
     jumped=bool,
     rail=float,  # the value last found to be a rail, and when
     rail_at=int,
+    noise=float,  # how far a noisy rail strays from its level
+    blocks_dc=bool,  # the amplifier probably does
+    trailing=float,  # the mean over the last _CORNER_S
+    shelf=float,  # the mean of the present shelf, and its samples so far
+    shelf_run=int,
+    cornered=bool,
+    last_shelf=float,  # the height of the last whole one, and when
+    last_shelf_at=int,
+    repeated=bool,  # the present one is at that height
     stuck_until=int,
     state=int,
     seen=int,
@@ -49,23 +66,38 @@ class Rails(NamedTuple):
     plateau: int
     stuck: int
     segment: int
+    shelf: int
+    trail: float
     columns: Array
     channels: Array
     outbox: Array
 
 
-def rails_state(fs: float, columns: list[int], known: Array, least_span: Array) -> Rails:
+def rails_state(
+    fs: float, columns: list[int], known: Array, least_span: Array, noise: Array, blocks_dc: Array
+) -> Rails:
     """`known` holds each column's lowest and highest possible value, or infinities."""
     channels = np.zeros(len(columns), CHANNEL)
     margin = np.nan_to_num(1e-9 * (known[:, 1] - known[:, 0]), posinf=0)
     channels["floor"], channels["ceiling"] = known[:, 0] + margin, known[:, 1] - margin
     channels["least_span"], channels["rail_at"] = least_span, -(2**62)
+    channels["noise"], channels["blocks_dc"], channels["last_shelf_at"] = noise, blocks_dc, -(2**62)
     channels["low"] = channels["new_low"] = np.inf
     channels["high"] = channels["new_high"] = -np.inf
     segment = math.ceil(_SEGMENT_S * fs)
     outbox = np.zeros(len(columns) * 3 * (SPAN // segment + 2), CHANGE)
     plateau = max(math.ceil(_PLATEAU_S * fs), 4)
-    return Rails(plateau, math.ceil(_STUCK_S * fs), segment, np.array(columns, np.int64), channels, outbox)
+    shelf, trail = max(round(_SHELF_S * fs), 3), 1 - math.exp(-1 / (_CORNER_S * fs))
+    return Rails(
+        plateau,
+        math.ceil(_STUCK_S * fs),
+        segment,
+        shelf,
+        trail,
+        np.array(columns, np.int64),
+        channels,
+        outbox,
+    )
 
 
 @inline
@@ -85,8 +117,34 @@ def _at_extreme(r: Rails, s: Any, value: float) -> None:
     if (known and s.run > 1) or (
         s.run >= r.plateau and (s.steep or s.jumped or (value == s.rail and s.state != FREE))
     ):
-        swung = value != s.rail and s.seen - s.rail_at < r.plateau + r.segment
+        swung = abs(value - s.rail) > 2 * s.noise and s.seen - s.rail_at < r.plateau + r.segment
         if s.run >= r.stuck or s.jumped or swung:
+            s.stuck_until = s.seen + r.stuck
+        s.rail, s.rail_at = value, s.seen
+
+
+@inline
+def _near_extreme(r: Rails, s: Any, value: float) -> None:
+    """The value is within the noise of the highest or lowest lately."""
+    window = _WINDOW_SEGMENTS * r.segment
+    if s.shelf_run and abs(value - s.shelf) <= s.noise:
+        s.shelf_run += 1
+        s.shelf += (value - s.shelf) / s.shelf_run
+    else:
+        span = s.high - s.low
+        far = s.segments > 1 and span > _SPAN_IN_NOISES * s.noise and abs(value - s.level) > 0.4 * span
+        # A stray value does not end a shelf that has proved to be a rail.
+        s.repeated &= s.seen - s.rail_at < r.segment and abs(value - s.last_shelf) <= 2 * s.noise
+        s.shelf, s.shelf_run = value, 1
+        s.cornered = far and abs(value - s.trailing) > _CORNER * span
+    if s.cornered and s.shelf_run == r.shelf:
+        s.repeated |= abs(s.shelf - s.last_shelf) <= s.noise / 2 and s.seen - s.last_shelf_at < window
+        s.last_shelf, s.last_shelf_at = s.shelf, s.seen
+    known = s.shelf_run > 1 and (value <= s.floor or value >= s.ceiling)
+    lasting = s.cornered and s.blocks_dc and s.shelf_run >= _LONG_SHELF_SEGMENTS * r.segment
+    s.repeated |= lasting
+    if known or s.repeated:
+        if s.shelf_run >= r.stuck or s.seen < s.stuck_until:
             s.stuck_until = s.seen + r.stuck
         s.rail, s.rail_at = value, s.seen
 
@@ -115,10 +173,15 @@ def watch_rails(r: Rails, x: Samples) -> int:
                 if value <= s.low or value >= s.high or (s.run and value == s.last):
                     _at_extreme(r, s, value)
                     s.low, s.high = min(s.low, value), max(s.high, value)
-                    if s.rail_at == s.seen:
-                        state = max(state, STUCK if s.seen < s.stuck_until else CLIPPED)
                 else:
                     s.run = 0
+                if s.noise and (value <= s.low + 2 * s.noise or value >= s.high - 2 * s.noise):
+                    _near_extreme(r, s, value)
+                else:
+                    s.shelf_run = 0
+                if s.rail_at == s.seen:
+                    state = max(state, STUCK if s.seen < s.stuck_until else CLIPPED)
+                s.trailing += r.trail * (value - s.trailing + _NO_DENORMALS)
                 s.new_low, s.new_high, s.last = min(s.new_low, value), max(s.new_high, value), value
                 s.until_segment -= 1
                 if s.until_segment <= 0:
