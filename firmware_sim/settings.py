@@ -25,6 +25,15 @@ class Settings(Component):
     common_mode_hz: float = option("its frequency", 50.0, gt=0)
     cmrr: float = option("how many dB of it are rejected", 80.0, ge=0)
     rails: float | None = option("volts from mid-scale at which the output clips; vref / 2", None, gt=0)
+    headroom: float | None = option("mV that its first stage can approach, along a tanh", None, gt=0)
+    resistance: float = option("its input resistance in megohms", 100.0, gt=0)
+    capacitance: float = option("its input capacitance in pF", 100.0, ge=0)
+    series: float = option("kilohms between the source and its input", 0.0, ge=0)
+    offset_steps: float = option(
+        "an electrode offset that goes round 0, this many mV, 0 and its negative", 0.0
+    )
+    dwell: float = option("seconds for which each of those is held", 20.0, gt=0)
+    fixture: str | None = option("wire it for whichever test of 'rtecg bench suite' this file names", None)
     seed: int = option("the same seed gives the same noise and damage", 0, ge=0)
     # The board.
     protocol: Protocol = option("what the board speaks", "native")

@@ -5,8 +5,7 @@ import math
 import os
 import sys
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -47,6 +46,7 @@ class Capture:
     corrupt_frames: int | None = None
     flags: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    interrupted: bool = False  # by Ctrl-C
 
     @classmethod
     def take(
@@ -66,7 +66,7 @@ class Capture:
             log.info("capturing %g s from %s", (tap.length or 0) / info.fs, source.spec)
         room = _memory() / (_WORKING_BYTES + _BYTES_PER_VALUE * info.width)  # in rows
         parts, end, lead_off = [], 0, False
-        with suppress(*[KeyboardInterrupt] * source.live):
+        try:
             for chunk in tap:
                 if chunk.start > end:
                     self.breaks[end] = chunk.reason
@@ -84,6 +84,10 @@ class Capture:
                         f"{source.spec} is too long to measure in this computer's memory; "
                         f"give a --duration under {0.9 * room / info.fs:.0f}"
                     )
+        except KeyboardInterrupt:
+            if not (source.live and parts):
+                raise
+            self.interrupted = True
         if source.live and not parts:
             raise RunError(f"{source.spec} sent nothing; check the device and its cable")
         self.samples = np.full((end, info.width), np.nan)
@@ -106,6 +110,19 @@ class Capture:
     @property
     def seconds(self) -> float:
         return len(self.samples) / self.fs
+
+    def referred(self, gain: float, unit: str) -> Self:
+        """In mV at the input of an amplifier that gives `gain` of `unit` for each."""
+        factors = np.where(np.array(self.info.units) == unit, 1 / gain, 1.0)
+        rails = self.info.rails and (np.array(self.info.rails) * factors[:, None]).tolist()
+        units = ["mV" if each == unit else each for each in self.info.units]
+        info = StreamInfo.of(self.fs, self.info.channels, units, rails)
+        note = f"sizes are referred to the input by the measured gain, {gain:.5g}"
+        return replace(self, samples=self.samples * factors, info=info, scale=None, notes=[*self.notes, note])
+
+    def step(self, column: int) -> float:
+        """The converter's step, as far as the values show it."""
+        return float(np.diff(np.unique(self._valid(column))).min())
 
     def reference(self, name: str | None) -> int | None:
         """The column that carries the amplifier's input: the one named, or one whose label says so."""

@@ -2,13 +2,16 @@
 
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
+
+import numpy as np
 
 from rtecg.core.stream import Array
 
 _DECIMALS = {"dB": 1, "bits": 2, "ppm": 1, "bpm": 1}
+_OUTLINE_COLUMNS = 240
 
 
 def quantity(value: float | None, unit: str = "", digits: int = 4) -> str:
@@ -33,12 +36,20 @@ class Reading:
     """A figure. One that lies beyond what the capture shows has no value, but may have a bound."""
 
     label: str
-    value: float | None
+    value: bool | int | float | None
     unit: str = ""
     remark: str = ""
     digits: int = 4
     above: float | None = None
     below: float | None = None
+    error: float = 0.0  # the standard error, where the capture itself tells it
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        """The least and the most that it can be."""
+        if self.value is not None:
+            return self.value, self.value
+        return -math.inf if self.above is None else self.above, math.inf if self.below is None else self.below
 
     def __str__(self) -> str:
         for sign, bound in ((">", self.above), ("<", self.below)):
@@ -65,6 +76,27 @@ class Curve:
     label: str = ""
     style: Literal["line", "faint", "dots"] = "line"
 
+    def thinned(self, columns: int, logarithmic: bool) -> "Curve":
+        """The lowest and highest value of each column, so that no spike is lost and the page stays small."""
+        if len(self.x) <= 2 * columns or (np.diff(self.x) < 0).any():
+            return self
+        starts = self._starts(columns, logarithmic)
+        ends = np.c_[np.fmin.reduceat(self.y, starts), np.fmax.reduceat(self.y, starts)]
+        return replace(self, x=np.repeat(self.x[starts], 2), y=ends.ravel())
+
+    def averaged(self, columns: int, logarithmic: bool) -> "Curve":
+        """The mean of each column, which leaves other curves visible beside it."""
+        if len(self.x) <= columns:
+            return self
+        starts = self._starts(columns, logarithmic)
+        x, y = (np.add.reduceat(v, starts) / np.diff(starts, append=len(v)) for v in (self.x, self.y))
+        return replace(self, x=x, y=y)
+
+    def _starts(self, columns: int, logarithmic: bool) -> Array:
+        rows = len(self.x)
+        spaced = np.geomspace(1, rows, columns) - 1 if logarithmic else np.linspace(0, rows - 1, columns)
+        return np.unique(spaced.astype(int))
+
 
 @dataclass(frozen=True)
 class Plot:
@@ -75,6 +107,11 @@ class Plot:
     log: Literal["", "x", "y", "xy"] = ""
     y_range: tuple[float, float] | None = None
     image: tuple[Array, tuple[float, float, float, float]] | None = None  # dB, and its extent
+    compared: bool = False  # its `outline` is overlaid on other boards'
+
+    def outline(self) -> Curve:
+        main = next(curve for curve in self.curves if curve.style != "faint")
+        return replace(main.averaged(_OUTLINE_COLUMNS, "x" in self.log), style="line")
 
 
 @dataclass(frozen=True)
@@ -99,6 +136,7 @@ class Result:
     command: str = ""  # that deals with the findings
     tables: list[Table] = field(default_factory=list)
     plots: list[Plot] = field(default_factory=list)
+    within_reach: Collection[str] | None = None  # the only figures that its stimulus can show
     limits: str | None = None  # the name of the set that `checks` come from
     checks: dict[str, Check] = field(default_factory=dict)
 
@@ -153,9 +191,9 @@ class Result:
             check = self.checks.get(key)
             judged = f"[{'pass' if check.passed else 'FAIL'}: {check.text}] " if check else ""
             rows.append([reading.label, str(reading), judged + reading.remark])
-        lines += _aligned(rows)
+        lines += aligned(rows)
         for table in self.tables:
-            lines += ["", table.title, *_aligned([table.heads, *table.rows])]
+            lines += ["", table.title, *aligned([table.heads, *table.rows])]
         if self.findings:
             lines += [
                 "",
@@ -172,6 +210,6 @@ class Result:
         return lines + ([self.verdict] if self.limits else [])
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]

@@ -1,10 +1,11 @@
 """`rtecg inspect`."""
 
+from pathlib import Path
 from typing import Any
 
 import click
 
-from rtecg.cli.measuring import Job, measuring_options, positive
+from rtecg.cli.measuring import check_report, hand_over, measuring_options, positive
 from rtecg.core.hearts import HEARTS
 
 
@@ -23,7 +24,17 @@ from rtecg.core.hearts import HEARTS
     "--profile", type=click.Choice([*HEARTS]), help="The kind of heart.  [default: adult or rodent, as found]"
 )
 @measuring_options
-def command(order: int, prominence: float | None, profile: str | None, **settings: Any) -> int:
+def command(
+    source: str,
+    order: int,
+    prominence: float | None,
+    profile: str | None,
+    duration: float | None,
+    report: Path | None,
+    overwrite: bool,
+    as_json: bool,
+    **given: Any,
+) -> int:
     """What is in SOURCE, and what would clean it. A live source is read for 10 s.
 
     \b
@@ -32,14 +43,16 @@ def command(order: int, prominence: float | None, profile: str | None, **setting
     """
     from rtecg.bench import inspection
     from rtecg.bench.capture import Capture
+    from rtecg.sources import make_source
 
-    job = Job(**settings)
-    capture = Capture.take(job.source, job.duration, inspection.USUAL_S, inspection.MOST_ROWS)
-    words = [settings["source"]]
-    endless = job.source.endless and not job.source.live
-    settings["duration"] = job.duration or (inspection.USUAL_S if endless else None)
-    for key in ("fs", "unit", "gain", "channel", "duration"):
-        for value in (settings[key] or ()) if key == "channel" else [settings[key]]:
+    check_report(report, overwrite)
+    opened = make_source(source, **given)
+    capture = Capture.take(opened, duration, inspection.USUAL_S, inspection.MOST_ROWS)
+    given["duration"] = duration or (inspection.USUAL_S if opened.endless and not opened.live else None)
+    words = [source]
+    for key in ("fs", "unit", "gain", "channel", "start", "duration"):
+        for value in (given[key] or ()) if key == "channel" else [given[key]]:
             if value is not None:
                 words += [f"--{key}", f"{value:.12g}" if isinstance(value, float) else value]
-    return job.hand_over(inspection.inspect(capture, order, prominence, words, profile))
+    result = inspection.inspect(capture, order, prominence, words, profile)
+    return hand_over(result, result.to_dict() if as_json else None, report)

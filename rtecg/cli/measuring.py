@@ -4,7 +4,7 @@ import functools
 import math
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,11 +17,10 @@ from rtecg.core.errors import RunError
 
 if TYPE_CHECKING:
     from rtecg.bench.result import Result
-    from rtecg.engine.source import Source
 
 
 def measuring_options(measure: Callable[..., int]) -> Callable[..., int]:
-    """Gives a command the keywords of `Job`."""
+    """Gives a command the keywords source, duration, report, overwrite and as_json, and those of a source."""
 
     @functools.wraps(measure)
     def within_memory(**settings: Any) -> int:
@@ -57,38 +56,30 @@ def positive(_: click.Context, __: click.Parameter, value: float | None) -> floa
     return value
 
 
-class Job:
-    """Checks what it can before the capture, so that a slip does not waste one."""
+def check_report(report: Path | None, overwrite: bool) -> None:
+    """Call before the capture, so that a slip does not waste one."""
+    if report:
+        check_output(report, (".html", ".htm"), overwrite)
 
-    def __init__(
-        self,
-        source: str,
-        duration: float | None,
-        report: Path | None,
-        overwrite: bool,
-        as_json: bool,
-        **given: Any,
-    ) -> None:
-        from rtecg.sources import make_source
 
-        if report:
-            check_output(report, (".html", ".htm"), overwrite)
-        self.source: Source = make_source(source, **given)
-        self.duration, self._report, self._as_json = duration, report, as_json
+def command_line() -> str:
+    return shlex.join(["rtecg", *sys.argv[1:]])
 
-    def hand_over(self, result: "Result") -> int:
-        """Print, and write the report. Returns the exit status."""
-        if self._as_json:
-            print_json(result.to_dict())
-            for flag in result.flags:
-                say(f"warning: {flag}")
-        else:
-            click.echo(
-                "\n".join("".join(c if c.isprintable() else " " for c in line) for line in result.lines())
-            )
-        if self._report:
-            from rtecg.bench.report import page
 
-            text = page(result, shlex.join(["rtecg", *sys.argv[1:]]))
-            self._report.write_text(text, encoding="utf-8", errors="replace")
-        return 1 if result.passed is False else 0
+def print_lines(lines: Iterable[str]) -> None:
+    click.echo("\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines))
+
+
+def hand_over(result: "Result", as_json: dict[str, Any] | None, report: Path | None) -> int:
+    """Print the table, or else `as_json`, and write the report. Returns the exit status."""
+    if as_json:
+        print_json(as_json)
+        for flag in result.flags:
+            say(f"warning: {flag}")
+    else:
+        print_lines(result.lines())
+    if report:
+        from rtecg.bench.report import page
+
+        report.write_text(page(result, command_line()), encoding="utf-8", errors="replace")
+    return 1 if result.passed is False else 0

@@ -4,8 +4,10 @@ import numpy as np
 
 from firmware_sim.amplifier import Amplifier
 from firmware_sim.boards import BOARDS
+from firmware_sim.fixture import WIRINGS
 from firmware_sim.settings import Settings
 from rtecg import StreamInfo
+from rtecg.bench.amplifier.procedures import PROCEDURES
 from rtecg.bench.capture import Capture
 
 
@@ -22,13 +24,22 @@ def white(size, seconds=10, fs=1000, seed=0):
     return np.random.default_rng(seed).normal(0, size, round(seconds * fs))
 
 
+def wired(test, **options):
+    """What the simulator's fixture gives for a test of the suite, once the amplifier has settled."""
+    wiring = WIRINGS[test]._asdict()
+    skip = 27.3 if test == "overload" else 1 / options.get("highpass", 0.26)
+    seed = options.pop("seed", 0) * 100 + [*WIRINGS].index(test)
+    return amplified(wiring.pop("source"), PROCEDURES[test].seconds, skip, seed=seed, **wiring | options)
+
+
 def amplified(source, seconds, skip=1.7, **options):
     """In mV at the converter, from `skip` seconds after the amplifier was switched on."""
     settings = Settings(source, **options)
     hardware = BOARDS["native"].hardware_for(settings)
     amplifier, pieces, first = Amplifier(settings, hardware), [], round(skip * hardware.fs)
     end = first + round(seconds * hardware.fs)
+    rows = 0
     for piece in amplifier.codes():
         pieces.append(piece * [hardware.step, hardware.reference[0]][: piece.shape[1]])
-        if sum(map(len, pieces)) >= end:
+        if (rows := rows + len(piece)) >= end:
             return held(np.concatenate(pieces)[first:end], hardware.fs, labels=amplifier.labels)

@@ -83,3 +83,11 @@ def test_impossible_requests_are_refused():
     ]:
         with pytest.raises(InputError, match=cause):
             measured(x, band)
+
+
+@pytest.mark.parametrize("steps", [0.8, 2.3, 4.1, 9, 40])
+def test_the_histogram_of_a_coarse_converter_is_no_comb(steps):
+    x = np.round(np.round(white(steps, 100)) * 10 / 4096, 6)
+    (plot,) = (plot for plot in noise.measure(held(x)).plots if "Distribution" in plot.title)
+    gaussian, bins = plot.curves
+    assert bins.y == approx(np.interp(bins.x, gaussian.x, gaussian.y), abs=0.04 * gaussian.y.max())

@@ -121,7 +121,7 @@ def test_the_spectrogram_agrees_with_scipy():
 def test_the_beats_of_a_mouse_are_found_and_its_profile_is_named(profile):
     result = inspect(Capture.take(make_source(REFERENCE / "mouse.csv"), None, 10), profile=profile).to_dict()
     assert (result["profile"], result["bpm_by_intervals"]) == ("rodent", approx(660, rel=0.01))
-    assert result["beats"] == approx(110, abs=1)
+    assert result["beats"] == 109
     assert any("--profile rodent" in note for note in result["notes"]) == (profile is None)
 
 

@@ -1,5 +1,4 @@
 import json
-import shlex
 import subprocess
 import sys
 import threading
@@ -12,24 +11,10 @@ from pytest import approx
 from scipy import signal
 
 from firmware_sim import Simulator
-from rtecg.cli import rtecg as commands
 from rtecg.core.errors import InputError
 from tests.bench.captures import tone, white
 from tests.helpers import cli, started
 from tests.sources.test_audio import pulse  # noqa: F401
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    """Runs a command line in this process, in an empty folder; gives the exit status and what was printed."""
-    monkeypatch.chdir(tmp_path)
-
-    def call(line):
-        status = commands.main(shlex.split(line), standalone_mode=False)
-        printed = capsys.readouterr().out
-        return status, json.loads(printed) if "--json" in line else printed
-
-    return call
 
 
 def write_csv(name, x, head="x (mV)"):
@@ -94,6 +79,12 @@ def test_bad_limits_are_refused_before_the_source_is_opened(run, tmp_path, text,
         ("bench sine synth:sine --reference 1", "only one"),
         ("bench response synth --stimulus synth:sine", "no stimulus"),
         ("bench response synth --play audio", "needs a live source"),
+        ("bench cmrr synth", "give --common-mode"),
+        ("bench impedance synth --series 620k", "--without"),
+        ("bench impedance synth --series 620", "as in 620k"),
+        ("bench noise synth --to out.txt", "end its name in .npz"),
+        ("bench suite synth --only nois", "did you mean 'noise'"),
+        ("bench suite synth --resume", "give its --report"),
         ("inspect synth:flat", "is flat"),
     ],
 )

@@ -51,8 +51,10 @@ def add_points(result: Result, found: Estimate, gain: float, unit: str) -> None:
     turns -= 2 * np.pi * np.round(turns[np.abs(fitted).argmax()] / (2 * np.pi) - 0.01)
     phase = np.degrees(np.interp(points.hz, hz, turns) + np.angle(points.gain / model.response(points.hz)))
     result.details["points"] = [
-        {"hz": f, "gain": abs(value), "phase_deg": degrees, "coherence": share}
-        for f, value, degrees, share in zip(points.hz, points.gain, phase, points.coherence, strict=True)
+        {"hz": f, "gain": abs(value), "phase_deg": degrees, "coherence": share, "error": error}
+        for f, value, degrees, share, error in zip(
+            points.hz, points.gain, phase, points.coherence, points.error, strict=True
+        )
     ]
     corners = np.array(
         [at for key in ("low_corner_hz", "high_corner_hz") if (at := result.readings[key].value)]
@@ -72,8 +74,16 @@ def add_points(result: Result, found: Estimate, gain: float, unit: str) -> None:
     )
     axis = "Frequency (Hz)"
     result.plots += [
-        Plot("Magnitude", axis, f"dB {unit}".strip(), magnitude, "x", (level.min() - 3, level.max() + 2)),
-        Plot("Phase, without the pure delay", axis, "Degrees", phases, "x"),
+        Plot(
+            "Magnitude",
+            axis,
+            f"dB {unit}".strip(),
+            magnitude,
+            "x",
+            (level.min() - 3, level.max() + 2),
+            compared=True,
+        ),
+        Plot("Phase, without the pure delay", axis, "Degrees", phases, "x", compared=True),
         Plot("Measured less fitted magnitude", axis, "dB", [noise, Curve(points.hz, off, style="dots")], "x"),
         Plot(
             "Coherence",

@@ -47,9 +47,11 @@ def measure(capture: Capture, common_mode: Size, frequency: float | None = None)
 
     if size >= CERTAIN * error:
         doubt = f"+-{max(tones.decibels(1 + 2 * error / size), 0.1):.1f} dB from noise"
-        result.add("cmrr_db", tones.decibels(common_mode.peak / size), "dB", doubt)
+        result.add(
+            "cmrr_db", tones.decibels(common_mode.peak / size), "dB", doubt, error=8.686 * error / size
+        )
         result.add("frequency_hz", tone.hz, "Hz", digits=5)
-        result.add("amplitude", size, "mV", "peak, referred to the input")
+        result.add("amplitude", size, "mV", "peak, referred to the input", error=error)
         if tone.flattened() and not capture.clipped(worst):
             result.flags.append("the crests of the tone are clipped; lower the input")
         if len(tone.x) < len(capture.samples) or tone.unsteadiness > 0.05 * size:

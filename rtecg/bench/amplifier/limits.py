@@ -3,17 +3,23 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any, Self
 
-from rtecg.bench.result import Check, Reading, Result, quantity
+from rtecg.bench.amplifier import pulse
+from rtecg.bench.amplifier.procedures import PROCEDURES
+from rtecg.bench.result import Check, Result, quantity
 from rtecg.core.errors import InputError, unknown
 
-TESTS = ("noise", "sine", "response", "cmrr", "timing")
+
+def _overload(percent: float) -> dict[str, Any]:
+    within = {"min": -percent, "max": percent}
+    return {"gain_change_positive": within, "gain_change_negative": within, "recovery_s": {"max": 5}}
+
 
 _SHARED = {
     "unit": "mV",
     "cmrr": {"cmrr_db": {"min": 89}},  # 10 V RMS may give 1 mV peak to peak
+    "impedance": {"impedance_mohm": {"min": 2.5}},
     "timing": {"ppm": {"min": -10_000, "max": 10_000}, "lost_samples": {"max": 0}},
 }
 # Modelled on IEC 60601-2-27 and -2-25, from second-hand accounts of them.
@@ -23,6 +29,7 @@ BUILT_IN: dict[str, dict[str, Any]] = {
         "noise": {"peak_to_peak_monitor": {"max": 0.03}},
         "sine": {"thd_db": {"max": -20}, "crosstalk_db": {"max": -26, "optional": True}},
         "response": {"low_corner_hz": {"max": 0.67}, "high_corner_hz": {"min": 40}},
+        "overload": _overload(10),
     },
     "diagnostic": _SHARED
     | {
@@ -34,6 +41,7 @@ BUILT_IN: dict[str, dict[str, Any]] = {
             "pulse_offset_uv": {"max": 100},
             "pulse_slope_uv_per_s": {"max": 300},
         },
+        "overload": _overload(5),
     },
 }
 
@@ -45,32 +53,35 @@ class Limits:
     unit: str | None  # that the signal must be in
 
     @classmethod
-    def of(cls, name: str, document: Mapping[str, Any], test: str) -> Self:
-        """The limits for one test. The whole document is checked, so that a slip shows before any capture."""
+    def by_test(cls, name: str, document: Mapping[str, Any]) -> dict[str, Self]:
+        """The whole document is checked, so that a slip shows before any capture."""
         for section, entries in document.items():
             if section == "unit" and isinstance(entries, str):
                 continue
-            if section not in TESTS:
-                raise unknown(f"section in {name}:", section, TESTS)
+            if section not in PROCEDURES:
+                raise unknown(f"section in {name}:", section, PROCEDURES)
             if not isinstance(entries, dict):
                 raise InputError(f"{name}: {section} must be a table; write [{section}] above its limits")
-            known = import_module(f"rtecg.bench.amplifier.{section}").LABELS
             for key, entry in entries.items():
-                _validate(name, key, entry, known)
-        if not document.get(test):
-            raise InputError(f"{name} has no limits for this test; add a [{test}] table")
-        return cls(name, document[test], document.get("unit"))
+                _validate(name, key, entry, PROCEDURES[section].labels)
+        # The pulse figures are the same, whether `response` predicts them or `pulse` measures them.
+        inherited = {key: entry for key, entry in document.get("response", {}).items() if key in pulse.LABELS}
+        tables = {"pulse": inherited, **document}
+        return {
+            test: cls(name, tables[test], document.get("unit")) for test in PROCEDURES if tables.get(test)
+        }
 
     def judge(self, result: Result) -> None:
         """A figure that was not measured misses its limit, unless that is optional."""
         result.limits, unit = self.name, result.setup["unit"]
-        for key, entry in self.entries.items():
+        shown = {key: entry for key, entry in self.entries.items() if key in (result.within_reach or ())}
+        for key, entry in (shown or self.entries).items():
             if key not in result.readings:
                 if entry.get("optional"):
                     continue
                 result.add(key, None)
             reading, low, high = result.readings[key], entry.get("min"), entry.get("max")
-            least, most = _extent(reading)
+            least, most = reading.extent
             passed = (low is None or least >= low) and (high is None or most <= high)
             ends = (("at least", low), ("at most", high))
             text = ", ".join(
@@ -81,13 +92,6 @@ class Limits:
             elif (least, most) == (-math.inf, math.inf):
                 text += "; not measured"
             result.checks[key] = Check(key, low, high, passed, text)
-
-
-def _extent(reading: Reading) -> tuple[float, float]:
-    if reading.value is not None:
-        return reading.value, reading.value
-    above, below = reading.above, reading.below
-    return -math.inf if above is None else above, math.inf if below is None else below
 
 
 def _validate(name: str, key: str, entry: Any, known: Collection[str]) -> None:

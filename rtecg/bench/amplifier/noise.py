@@ -1,5 +1,6 @@
 """Noise with the inputs shorted."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -28,6 +29,8 @@ LABELS = {
     "offset": "Offset",
     "drift_per_s": "Drift",
 }
+_BINS = 30  # of the histogram, at most
+_PEAK_SCATTER = 0.07  # the relative standard error of the range of Gaussian noise
 _BANDS = {"monitor": (0.5, 40.0), "diagnostic": (0.05, 150.0)}
 _METHOD = (
     "A straight line is fitted and taken out: its middle is the offset, and its slope the drift. Bands have "
@@ -104,39 +107,49 @@ def measure(capture: Capture, band: tuple[float, float] | None = None) -> Result
             f"the gain is unknown, so sizes are in {info.units[worst]}; --gain refers them to the input"
         )
     result.plots = _plots(channels[worst], banded[worst], info.units[worst], f"{low:g}-{high:g} Hz")
+    result.plots.insert(2, _distribution(capture, worst))
     return result
 
 
 def _add_figures(result: Result, channel: _Channel, low: float, high: float) -> None:
     unit, fs, seconds = result.setup["unit"], channel.fs, result.setup["seconds"]
 
+    def chance(low: float, high: float) -> float:
+        """The relative standard error of an RMS in a band."""
+        return 0.5 / math.sqrt(max((min(high, fs / 2) - low) * seconds, 1))
+
     def add_band(suffix: str, low: float, high: float) -> None:
         x, where = channel.within(low, high), f"{low:g}-{min(high, fs / 2):g} Hz"
-        result.add("rms" + suffix, tones.rms(x), unit, where)
+        rms, reach = tones.rms(x), channel.peak_to_peak(x)
+        result.add("rms" + suffix, rms, unit, where, error=rms * chance(low, high))
         span = f"{where}, in {min(seconds, USUAL_S):.3g} s"
-        result.add("peak_to_peak" + suffix, channel.peak_to_peak(x), unit, span)
+        result.add("peak_to_peak" + suffix, reach, unit, span, error=_PEAK_SCATTER * reach)
 
     add_band("", low, high)
     result.details["band_hz"] = [low, high]
-    result.add("rms_without_hum", tones.rms(channel.within(low, high, with_hum=False)), unit)
+    alone = tones.rms(channel.within(low, high, with_hum=False))
+    result.add("rms_without_hum", alone, unit, error=alone * chance(low, high))
     hz, size = tones.amplitudes(channel.line.residual, fs)
     parts = np.array_split(size[(hz >= low) & (hz <= high)] ** 2 / 2, 16)
     bandwidth = 1.5 * fs / np.isfinite(channel.line.residual).sum()  # of one bin, under a Hann window
     power = np.median([part.mean() for part in parts if len(part)]) / bandwidth
-    result.add("density", np.sqrt(power), f"{unit}/sqrt(Hz)")
+    result.add("density", np.sqrt(power), f"{unit}/sqrt(Hz)", error=2 * np.sqrt(power) * chance(low, high))
     for name, edges in _BANDS.items():
         add_band(f"_{name}", *edges)
     hum = channel.hum
     result.add("hum_hz", hum.hz if hum else None, "Hz", "" if hum else "no line stands out of the noise")
-    result.add("hum_rms", tones.rms(hum.wave) if hum else 0.0, unit)
+    result.add("hum_rms", tones.rms(hum.wave) if hum else 0.0, unit, error=0.1 * tones.rms(channel.noise))
     result.details["hum_lines"] = hum.lines(fs) if hum else []
     result.tables += [hum.table(fs, unit)] if hum else []
-    result.add("offset", channel.line.trend[0], unit)
-    result.add("drift_per_s", 2 * channel.line.trend[1] / seconds, f"{unit}/s", digits=3)
+    spread = tones.rms(channel.noise)  # slow noise can move the line by as much
+    result.add("offset", channel.line.trend[0], unit, error=spread)
+    result.add(
+        "drift_per_s", 2 * channel.line.trend[1] / seconds, f"{unit}/s", digits=3, error=spread / seconds
+    )
 
 
 def _doubts(capture: Capture, column: int, channel: _Channel) -> list[str]:
-    x, noise, unit = capture.samples[:, column], channel.line.residual, capture.info.units[column]
+    noise, unit = channel.line.residual, capture.info.units[column]
     doubts, spread = [], tones.rms(noise)
     if capture.seconds < 0.99 * USUAL_S:
         doubts.append(f"the capture is short: peak-to-peak noise needs {USUAL_S:g} s, and reads low in less")
@@ -147,7 +160,7 @@ def _doubts(capture: Capture, column: int, channel: _Channel) -> list[str]:
         doubts.append(
             "spikes, steps or beats stand out of the noise, and are in the figures; short the inputs"
         )
-    step = np.diff(np.unique(x[~np.isnan(x)])).min()
+    step = capture.step(column)
     if spread < 0.5 * step:
         doubts.append(
             f"the noise is under half a step of the converter ({quantity(step, unit, 3)}), so these are the "
@@ -159,20 +172,39 @@ def _doubts(capture: Capture, column: int, channel: _Channel) -> list[str]:
 def _plots(channel: _Channel, x: Array, unit: str, where: str) -> list[Plot]:
     scale, shown = (1000, "uV") if unit == "mV" else (1, unit)
     fs, whole = channel.fs, channel.within(0, np.inf)
-    t, valid = np.arange(len(x)) / fs, scale * x[~np.isnan(x)]
+    t = np.arange(len(x)) / fs
     hz, power = spectra.density(scale * np.nan_to_num(whole), fs)
-    counts, edges = np.histogram(valid, 25, density=True)
-    middles = (edges[1:] + edges[:-1]) / 2
-    normal = stats.norm.pdf(middles, valid.mean(), valid.std() or 1)
     total = np.sqrt(np.cumsum(power) * hz[0])
     return [
         Plot(f"Noise, {where}", "Time (s)", shown, [Curve(t, scale * x)]),
-        Plot("Noise density", "Frequency (Hz)", f"{shown}/sqrt(Hz)", [Curve(hz, np.sqrt(power))], "xy"),
         Plot(
-            "Distribution",
-            shown,
-            "Probability density",
-            [Curve(middles, normal, "Gaussian", "faint"), Curve(middles, counts, "measured", "dots")],
+            "Noise density",
+            "Frequency (Hz)",
+            f"{shown}/sqrt(Hz)",
+            [Curve(hz, np.sqrt(power))],
+            "xy",
+            compared=True,
         ),
-        Plot("RMS noise up to each frequency", "Frequency (Hz)", shown, [Curve(hz, total)], "x"),
+        Plot(
+            "RMS noise up to each frequency", "Frequency (Hz)", shown, [Curve(hz, total)], "x", compared=True
+        ),
     ]
+
+
+def _distribution(capture: Capture, column: int) -> Plot:
+    """Each bin holds the same whole number of the converter's steps; any other width would draw a comb."""
+    scale, shown = (1000, "uV") if capture.info.units[column] == "mV" else (1, capture.info.units[column])
+    x = capture.samples[:, column]
+    x = x[~np.isnan(x)]
+    # A file's decimals round the codes, so the step is the mean distance between neighbouring ones.
+    distances = np.diff(np.unique(x))
+    step = float(distances[distances < 1.5 * np.percentile(distances, 25)].mean())
+    steps = math.ceil(np.ptp(x) / step / _BINS)
+    counts = np.bincount((np.rint((x - x.min()) / step) // steps).astype(int))
+    middles = scale * (x.min() - x.mean() + step * (steps * np.arange(len(counts)) + (steps - 1) / 2))
+    fine = np.linspace(middles[0], middles[-1], 200)
+    curves = [
+        Curve(fine, stats.norm.pdf(fine, 0, scale * x.std()), "Gaussian", "faint"),
+        Curve(middles, counts / (len(x) * scale * step * steps), "measured", "dots"),
+    ]
+    return Plot("Distribution of the samples", f"{shown} from the mean", "Probability density", curves)

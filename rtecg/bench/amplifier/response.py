@@ -17,6 +17,7 @@ from rtecg.bench.result import Result
 from rtecg.core.errors import InputError
 from rtecg.core.stream import Array
 
+USUAL_S = 30.0
 LABELS = {
     "gain": "Pass-band gain",
     "gain_db": "Pass-band gain in dB",
@@ -29,9 +30,7 @@ LABELS = {
     "coherence": "Coherence",
     "model_error_db": "Misfit of the model",
     "clock_ppm": "Player's clock error",
-    "pulse_offset_uv": "Offset after the pulse",
-    "pulse_slope_uv_per_s": "Slope after the pulse",
-}
+} | pulse.LABELS
 _METHOD = (
     "The output is compared with the input in bands even in log f. A model of high-pass, low-pass and notch "
     "sections is fitted to the magnitudes, with as few poles as the noise allows, "
@@ -76,7 +75,8 @@ def measure(
             each = replace(each, amplitude=input.peak, unit="mV")
         if each.shape == "box":
             if seen := pulse.measured(y, fs):
-                result.title = "Pulse test"
+                result.title, result.method, result.within_reach = pulse.TITLE, pulse.METHOD, pulse.LABELS
+                result.notes.append("pulses show neither the gain nor the corners; a multisine does")
                 seen.add_to(result)
                 return result
         elif len(y) >= 0.98 * each.period * fs and _with_stimulus(result, each, y, fs):
@@ -261,4 +261,6 @@ def _add_pulse(result: Result, found: Estimate) -> None:
     if _misfit_db(found) < 5 * _GOOD_FIT_DB and (corner.value or found.usable.hz[0] <= 0.12):
         pulse.predicted(found.model).add_to(result)
     else:
-        result.notes.append("the pulse test cannot be predicted from this; run it with --stimulus synth:box")
+        result.notes.append(
+            "the pulse test cannot be predicted from this; measure it with 'rtecg bench pulse'"
+        )

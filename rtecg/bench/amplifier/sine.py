@@ -70,7 +70,7 @@ def measure(
         size = tone.size_by_parts()
     result.add("frequency_hz", tone.hz, "Hz", "by the recorder's clock", digits=7)
     result.add("amplitude", size, unit, "peak", digits=5)
-    result.add("offset", tone.fit.trend[0], unit)
+    result.add("offset", tone.fit.trend[0], unit, error=0.01 * size)
     if clipping and (input or source is not None):
         result.add("gain", None, remark="not known from a clipped tone")
     elif input:
@@ -150,12 +150,20 @@ def _add_distortion(result: Result, tone: Tone, size: float) -> None:
     remark = f"harmonics 2-{HIGHEST_HARMONIC}" + (
         "" if strong else "; all are lost in the noise, so it is at most this"
     )
-    result.add("thd_db", decibels(float(np.linalg.norm(sizes)) / size) if len(sizes) else None, "dB", remark)
+    total = float(np.linalg.norm(sizes))
+    thd, error = (decibels(total / size), 8.686 * floor / (total or 1.0)) if len(sizes) else (None, 0.0)
+    result.add("thd_db", thd, "dB", remark, error=error)
     spurs = [
         (tones.folded(hz, fs), each) for hz, each in zip(tone.fit.hz[1:], tone.fit.sizes[1:], strict=True)
     ]
     hz, spur = max([*spurs, tones.strongest(tone.fit.residual, fs)], key=lambda line: line[1])
-    result.add("sfdr_db", -decibels(spur / size), "dB", f"the largest spur is at {hz:.5g} Hz")
+    result.add(
+        "sfdr_db",
+        -decibels(spur / size),
+        "dB",
+        f"the largest spur is at {hz:.5g} Hz",
+        error=8.686 * floor / (spur or 1.0),
+    )
     lines = [(k, seen[i], decibels(sizes[i] / size)) for i, k in enumerate(tone.harmonics)]
     result.details["harmonics"] = [{"harmonic": k, "seen_at_hz": hz, "dbc": level} for k, hz, level in lines]
     if strong:

@@ -1,4 +1,4 @@
-"""The size of a signal as a user types it: `2`, `2mV`, `1Vpp`, `10 Vrms`."""
+"""Quantities as a user types them: sizes such as `2mV` or `10 Vrms`, bands, and resistances."""
 
 import math
 import re
@@ -36,3 +36,19 @@ class Size:
 
 def gain_unit(output: str, input: str = "mV") -> str:
     return "" if output == input else f"{output}/{input}"
+
+
+def band(text: str, option: str) -> tuple[float, float]:
+    match = re.fullmatch(r"\s*(\d*\.?\d+)\s*[-:,;]\s*(\d*\.?\d+)\s*", text)
+    if not match or float(match[1]) >= float(match[2]):
+        raise InputError(f"{option} {text!r} is no band; give rising Hz, as in 0.05-150")
+    return float(match[1]), float(match[2])
+
+
+def ohms(text: str, option: str) -> float:
+    """A resistance as a user types it: `620000`, `620k`, `4.7M`."""
+    match = re.fullmatch(r"(\d+\.?\d*(?:e\d+)?)\s*([kKM]?)\s*(?:[oO]hms?|\u03a9|\u2126)?", text.strip())
+    value = float(match[1]) * {"": 1, "k": 1e3, "K": 1e3, "M": 1e6}[match[2]] if match else 0.0
+    if not 1e3 <= value <= 1e12:  # a bare 620 is surely meant as kilohms
+        raise InputError(f"{option} {text!r} is no series resistor; give 1k or more, as in 620k or 4.7M")
+    return value

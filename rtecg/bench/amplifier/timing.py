@@ -86,8 +86,15 @@ def _add_clock(result: Result, capture: Capture) -> None:
         if 1e6 * reach / period > _COARSE_PPM:
             period, doubt = period + tilt, 1e6 * reach / period
     ppm = 1e6 * (1 / (period * capture.fs) - 1)
-    result.add("measured_fs", 1 / period, "Hz", f"declared: {capture.fs:.7g} Hz", digits=8)
-    result.add("ppm", ppm, "ppm", "fast" if ppm > 0 else "slow")
+    result.add(
+        "measured_fs",
+        1 / period,
+        "Hz",
+        f"declared: {capture.fs:.7g} Hz",
+        digits=8,
+        error=1e-6 * doubt / period,
+    )
+    result.add("ppm", ppm, "ppm", "fast" if ppm > 0 else "slow", error=doubt)
     result.add("ppm_uncertainty", doubt, "ppm", f"over {span:.3g} s")
     if doubt > max(_DOUBTFUL_PPM, 0.05 * abs(ppm)):
         result.flags.append(

@@ -1,0 +1,1 @@
+"""All tests of one board in one sitting, and boards side by side."""
