@@ -23,6 +23,7 @@ PLAUSIBLE_HZ = (45.0, 11_000.0)  # narrower than a factor of 1000, so that at mo
 _TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _SMALLEST_PACKET = 4
 _UNIX_TIMES = (1e9, 2.2e9)  # 2001 to 2039; a device that counts from its start or from 2000 stays below
+_TIMES_LOOKED_AT = 33  # in each block
 _OFF_S = 0.02  # the clock of a table is a straight line, until its times are this far from it
 
 
@@ -156,8 +157,9 @@ class TableSource(FileSource):
         """Keep the clock near the time column, without its jitter and wraps."""
         if not (self._time and self._timestamps and start and len(rows) > 1):
             return
-        line = self._timestamps.times(start + np.arange(len(rows)))
-        late = rows[:, self._time[0]] * self._time_unit - line
+        some = np.linspace(0, len(rows) - 1, _TIMES_LOOKED_AT).astype(int)
+        line = self._timestamps.times(start + some)
+        late = rows[some, self._time[0]] * self._time_unit - line
         off = float(np.median(late[known])) if (known := np.isfinite(late)).any() else 0.0
         if off > _OFF_S or -len(rows) / self._fs / 2 < off < -_OFF_S:
             jump = off if off > 1 else 0  # as after a gap that was shortened

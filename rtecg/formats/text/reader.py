@@ -24,6 +24,7 @@ from rtecg.formats.text.makers import Preamble, find_maker
 _HEAD_CHARACTERS = 4 << 20
 _SIDE_LINES = 30
 _NUMERAL = re.compile(r"\d+(?:\.\d+)?")
+_COUNTED = 1 << 15  # characters whose numbers are counted, to estimate those of the head
 _SHAPES = {"wrapped": " in a row", "rows": " in rows"}
 _MARKS = {"point": ".", "comma": ","}
 
@@ -89,11 +90,8 @@ class TextFile(TableSource):
         values = sum(x.size - len(x) * (header.columns[-1].role == "lead_off") for x in first)
         kind = (self._kind or header.kind) + _SHAPES.get(layout.shape, "")
         kind += " with decimal commas" * (layout.dialect.decimal == ",")
-        self.started, self._first_time, share = (
-            header.started,
-            header.first_time,
-            values / len(_NUMERAL.findall(head)),
-        )
+        self.started, self._first_time = header.started, header.first_time
+        share = values / (len(_NUMERAL.findall(head, 0, _COUNTED)) * max(len(head) / _COUNTED, 1) or 1)
         return self._open_table(kind, header.columns, chain(first, rows), header.fs, not shape, share)
 
     def _parse(
