@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from importlib import import_module
 
 import numpy as np
 
@@ -46,6 +47,8 @@ class Amplifier:
         filters = [f"{kind}:{hz},order=1,start=zero" for kind, hz in corners.items() if hz]
         self._interpolate = Pipeline(f"resample:{self._rate},band=0.92", info.fs, self._width)
         self._filter = Pipeline(filters, self._rate, self._width)
+        if settings.series or settings.fixture:
+            import_module("scipy.signal")  # now, since it would silence a playing board for seconds
         self._wired_at, self._charge = 0.0, np.zeros((1, self._width))
         self._random = np.random.default_rng([settings.seed, 1])
         self.contacts: list[tuple[float, bool]] = []  # (seconds, lead off) from the source, as they are read

@@ -41,7 +41,7 @@ def test_an_unattended_suite_finds_each_setting_of_a_random_amplifier(run):
     hidden, notes = draw_for_suite(11), "<script>alert(1)</script> & more"
     captured("board.npz", [test for test in PROCEDURES if test != "timing"], **hidden)
     status, suite = run(
-        "bench suite board.npz --unattended --skip timing --limits diagnostic --to again.npz "
+        "bench suite board.npz --unattended --limits diagnostic --to again.npz "
         f"--name '<i>Rev B' --serial 007 --notes '{notes}' --report b.html --json"
     )
     rows = list(suite_rows(hidden, suite["tests"]))
@@ -128,7 +128,8 @@ def test_a_capture_that_ctrl_c_cuts_short_is_not_counted(run):
 
 
 def test_a_refused_test_fails_the_suite_and_the_others_go_on(run):
-    status, text = run(f"bench suite {QUIET} --unattended --only impedance,sine,noise --report b.json")
+    tests = "--only impedance,sine,noise,cmrr --skip cmrr"
+    status, text = run(f"bench suite {QUIET} --unattended {tests} --report b.json")
     assert (status, "FAIL (monitor limits): impedance, sine" in text) == (1, True)
     assert statuses("b.json") == {"impedance": "refused", "sine": "refused", "noise": "measured"}
 

@@ -108,7 +108,7 @@ class SuiteRecord:
     def verdict(self) -> str:
         failed, pending, skipped = (", ".join(self.named(word)) for word in ("FAIL", "not run", "skipped"))
         rest = f"; not run: {pending}" * bool(pending) + f"; skipped: {skipped}" * bool(skipped)
-        limits = f" ({self.options['limits']} limits)" if "limits" in self.options else ""
+        limits = f" ({name} limits)" if (name := self.options.get("limits", "none")) != "none" else ""
         if failed:
             return f"FAIL{limits}: {failed}{rest}"
         return (

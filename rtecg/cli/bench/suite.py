@@ -101,7 +101,8 @@ def command(
     sitting = Sitting(
         record, taker, conditions, {} if limits == "none" else shared.limits_by_test(limits), settle
     )
-    tests = _chosen(sitting, _names(only), _names(skip))
+    held = [] if resume else [*taker.kept("")]  # of a kept suite, the tests that it has
+    tests = _chosen(sitting, _names(only) or held, _names(skip))
     if "{test}" not in source:  # other files may be made by --before
         taker.check("")
     if to:
