@@ -129,7 +129,7 @@ class OlimexBoard(Board):
 
 
 class SpikerBoxBoard(Board):
-    usual = Hardware(fs=16e6 / 8 / (198 + 1))  # the sketch's clock, prescaler and OCR1A
+    usual = Hardware(fs=round(16e6 / 8 / (198 + 1), 2))  # the sketch's clock, prescaler and OCR1A
     most_bits = 13
     banner = b"StartUp!\r\n"
 

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 from pathlib import Path
 
 from tools.environment import ROOT, build_wheel, confined, network_namespace
@@ -55,23 +56,30 @@ def install(folder: Path) -> Path:
     return python
 
 
+def run(python: Path, folder: Path, *steps: str) -> int:
+    """The exit status of these steps of tools/smoke.py."""
+    environment = confined()
+    environment |= {
+        "LSLAPICFG": "Z:" + environment["LSLAPICFG"],
+        "WINEPREFIX": str(folder / "wine"),
+        "WINEDEBUG": "-all",
+        "WINEDLLOVERRIDES": "ucrtbase=n,b;mscoree,mshtml=",
+    }
+    command = [*network_namespace(), "wine", python, ROOT / "tools" / "smoke.py", *steps]
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}  # not files
+    with subprocess.Popen(command, cwd=folder, env=environment, errors="replace", **pipes) as wine:
+        relay = threading.Thread(target=sys.stdout.writelines, args=[wine.stdout])
+        relay.start()
+        try:
+            return wine.wait()
+        finally:
+            subprocess.run(["wineserver", "--kill"], env=environment)  # only that of this prefix
+            relay.join()
+
+
 if __name__ == "__main__":
     if not shutil.which("wine"):
         sys.exit("Wine is not on PATH; install the packages wine and wine64")
     with tempfile.TemporaryDirectory() as scratch:
-        python, environment = install(Path(scratch)), confined()
-        environment |= {
-            "LSLAPICFG": "Z:" + environment["LSLAPICFG"],
-            "WINEPREFIX": f"{scratch}/wine",
-            "WINEDEBUG": "-all",
-            "WINEDLLOVERRIDES": "ucrtbase=n,b;mscoree,mshtml=",
-        }
-        steps = ["files", "monitor", "lsl", "simulator"]
-        command = [*network_namespace(), "wine", python, ROOT / "tools" / "smoke.py", *steps]
-        try:
-            status = subprocess.run(
-                command, cwd=scratch, env=environment, stdin=subprocess.DEVNULL
-            ).returncode
-        finally:
-            subprocess.run(["wineserver", "--kill"], env=environment)  # only that of this prefix
+        status = run(install(Path(scratch)), Path(scratch), "files", "monitor", "lsl", "simulator")
     sys.exit(status)

@@ -17,7 +17,7 @@ class SpikerBox(Decoder):
     name = "spikerbox"
     bauds = (230400,)
     proof = 100
-    timer_rates = (16e6 / 8 / 199,)  # the sketch means 10 kHz, but its timer counts to 198 and not 199
+    timer_rates = (10050.25,)  # the sketch means 10 kHz, but divides 2 MHz by 199
     _width, _usual_bits = 1, 10
 
     def resync(self) -> None:
