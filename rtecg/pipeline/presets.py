@@ -31,6 +31,7 @@ class Preset:
             "rhythm",
             "rate",
             "hrv",
+            "intervals",
             "alarms",
         ]
         if fs < LOWEST_FS_FOR_MAINS:

@@ -33,6 +33,8 @@ STAGES: Registry[Stage] = Registry(
     added={
         "pace": "rtecg.analysis.pace.stage:PacingSpikes",
         "classes": "rtecg.analysis.classes.stage:BeatClasses",
+        "intervals": "rtecg.analysis.waves.stage:WaveMeter",
+        "trigger": "rtecg.analysis.trigger.stage:QrsTrigger",
         "rhythm": "rtecg.analysis.rhythm.stage:RhythmAnalyser",
     },
 )

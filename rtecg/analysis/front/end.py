@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rtecg.analysis.analyser import Analyser
+from rtecg.analysis.front.history.kernel import History, history_state, keep_history
 from rtecg.analysis.front.kernel import MUTED, RATE, make_ticks, ticks_state
 from rtecg.analysis.notes import BLIND, Condition, View
 from rtecg.core.errors import InputError
@@ -56,6 +57,7 @@ class FrontEnd(Analyser):
         self.views: dict[int, View] = {}  # of each lead that has been judged
         self.judge: Callable[[int, Flow], None] | None = None  # sees the new ticks before any is muted
         self._make = make_ticks.bind(self.ticks)
+        self._keep: Callable[[Samples], None] | None = None
         self._verdicts: list[tuple[Stamp, int, View]] = []
         self._proven: set[int] = set()  # a lead that has never shown an ECG may not be connected at all
         self._mutings: deque[tuple[int, int, bool]] = deque()  # from which row, which lead, muted?
@@ -64,12 +66,20 @@ class FrontEnd(Analyser):
 
     def look(self, x: Samples, flow: Flow) -> None:
         count = self.count = self._make(x)
+        if self._keep:
+            self._keep(x)
         if self.judge:
             self.judge(count, flow)
         if self._verdicts:
             self._take_verdicts(flow)
         if self._muting and count:
             self._mute(count)
+
+    def keep_history(self, seconds: float) -> History:
+        """Before the first sample: also keep this much of the leads in more detail than ticks have."""
+        history = history_state(self.info.fs, self.columns, seconds)
+        self._keep = keep_history.bind(history)
+        return history
 
     def set_view(self, when: Stamp, lead: int, view: View) -> None:
         """From `quality`: what a lead shows from now on."""

@@ -1,0 +1,1 @@
+"""The last seconds of each lead in more detail than ticks have, for measuring waves."""

@@ -1,0 +1,1 @@
+"""PR, QRS, QT and ST, from the average of the dominant beat."""
