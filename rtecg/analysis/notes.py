@@ -5,6 +5,7 @@ from typing import Literal
 
 from rtecg.core.events import Label
 from rtecg.core.stage import Note
+from rtecg.core.stream import Array
 
 # `off` and `blocked` (on a rail, or missing) say nothing about the heart; `flat` says that it is still.
 View = Literal["good", "flat", "noisy", "blocked", "off"]
@@ -46,6 +47,14 @@ class Waves(Note):
 
     ventricular: bool
     fibrillating: bool
+
+
+@dataclass(frozen=True, slots=True)
+class StLevels(Note):
+    """From `intervals`: each lead's ST level in mV, with the QRS beside which it stood."""
+
+    st: tuple[float | None, ...]
+    qrs: Array  # (leads, values)
 
 
 @dataclass(frozen=True, slots=True)

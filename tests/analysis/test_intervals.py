@@ -19,6 +19,10 @@ def times(event):
     return event.pr, event.qrs, event.qt
 
 
+def st_alarms(x, stages="monitor"):
+    return [(e.t, e.active) for e in of_kind("alarm", through(stages, x, 250)[1]) if e.name == "st_shift"]
+
+
 def test_it_reports_every_ten_seconds_and_at_the_end():
     found = reports(synth("channels=3,bpm=90,variability=0", 25), channels=["II", "I", "III"])
     assert [e.t for e in found] == pytest.approx([10, 20, 25], abs=0.003)
@@ -76,7 +80,7 @@ def test_no_pr_without_a_p_wave(rhythm):
 
 
 @pytest.mark.parametrize(
-    "options", ["flat", "flat,motion=1", "rhythm=asystole@12", "lead_off=15-99", "bpm=5"]
+    "options", ["flat", "flat,motion=1", "rhythm=asystole@12", "rhythm=vfib@5", "lead_off=15-99", "bpm=5"]
 )
 def test_none_rather_than_a_guess(options):
     found = last(options)
@@ -93,6 +97,45 @@ def test_a_bad_lead_is_left_out():
     found = reports(x)[-1]
     assert [level is not None for level in found.st] == [False, True, False, False]
     assert times(found) == pytest.approx(times(reports(x[:, 1])[-1]), abs=3)
+
+
+def test_an_st_shift_alarms_after_a_minute_and_ends():
+    x = synth("st=0.1;-0.15@60;0.1@200,noise=0.01,wander=0.3", 240, 250)
+    (raised, on), (ended, off) = st_alarms(x)
+    assert (on, off) == (True, False)
+    assert 120 <= raised <= 150
+    assert 200 < ended <= 230
+    assert st_alarms(x, ["monitor", "alarms:st=0.3"]) == st_alarms(x, ["monitor", "alarms:st=0"]) == []
+
+
+def test_a_slow_shift_in_one_lead_of_several_alarms():
+    x = synth("channels=3", 500, 250)
+    x[:, :1] += np.linspace(0, 1, len(x))[:, None] * (synth("st=0.3", 500, 250) - x[:, :1])
+    assert [active for _, active in st_alarms(x)] == [True]
+
+
+def test_st_shift_lapses_when_nothing_can_be_measured():
+    assert [active for _, active in st_alarms(synth("st=0.3@40,pause=130-999", 220, 250))] == [
+        True,
+        False,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("options", "gain"),
+    [
+        ("st=0.3@60;0@100", 1),
+        ("wander=2,motion=0.1", 1),
+        ("st=0.25", 2.5),
+        ("st=0.4", 0.3),
+        ("st=0.25", -1),
+        ("st=0.3;0@60,rhythm=paced@60", 1),
+    ],
+)
+def test_a_short_shift_wander_lead_size_and_pacing_raise_no_st_shift(options, gain):
+    x = synth(options, 240, 250)
+    x[60 * 250 :] *= gain
+    assert st_alarms(x) == []
 
 
 @pytest.mark.recordings

@@ -9,6 +9,7 @@ from rtecg.analysis.alarms.lesser import AfRule, FrequentPvcsRule, PauseRule
 from rtecg.analysis.alarms.lethal import AsystoleRule, VfibRule, VtachRule
 from rtecg.analysis.alarms.rates import RateHighRule, RateLowRule
 from rtecg.analysis.alarms.rule import Rule, Situation
+from rtecg.analysis.alarms.st import StShiftRule
 from rtecg.analysis.notes import Failed
 from rtecg.core.events import Alarm, Event, stamp
 
@@ -21,6 +22,7 @@ RANKS: dict[type[Rule], tuple[str, ...]] = {
     PauseRule: LETHAL,
     RateHighRule: LETHAL,
     RateLowRule: LETHAL,
+    StShiftRule: (*LETHAL, "lead_off"),
     LeadOffRule: (),
     BadSignalRule: (*LETHAL, "lead_off"),
     AfRule: (*LETHAL, "lead_off"),

@@ -17,6 +17,7 @@ class AlarmSettings(Protocol):
     pause: float
     af: float
     pvcs: int
+    st: float
     vtach_beats: int
     vtach_bpm: float
 

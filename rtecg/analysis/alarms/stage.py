@@ -29,8 +29,9 @@ class Alarms(BuiltInAnalyser):
     pause: float = option("seconds without a beat that raise pause; 0 turns it off", 3.0, ge=0, le=60)
     af: float = option("seconds of atrial fibrillation that raise af; 0 turns it off", 30.0, ge=0)
     pvcs: int = option("more ventricular beats a minute raise frequent_pvcs; 0 turns it off", 10, ge=0)
+    st: float = option("mV of ST shift for a minute that raise st_shift; 0 turns it off", 0.2, ge=0)
 
-    needs, gives = ("quality", "beat", "beat_class", "rate", "rhythm"), ("alarm",)
+    needs, gives = ("quality", "beat", "beat_class", "rate", "rhythm", "intervals"), ("alarm",)
     _sole = True
     _defaults: tuple[float | None, float | None] = None, None  # the limits that a profile filled in
 

@@ -7,25 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtecg.analysis.built_in import BuiltInAnalyser
+from rtecg.analysis.notes import StLevels
 from rtecg.analysis.waves.dominant import FEWEST, QRS, BeatAverager, MeanBeat
 from rtecg.analysis.waves.measure import Measured, good_leads, measure
 from rtecg.analysis.waves.network import boundaries, fitted, inputs, irregularity
 from rtecg.core.events import Alarm, Beat, BeatClass, Event, Intervals, Quality, Rhythm, stamp
-from rtecg.core.stage import Flow, Note
-from rtecg.core.stream import Array, StreamInfo
+from rtecg.core.stage import Flow
+from rtecg.core.stream import StreamInfo
 
 EVERY_S = 10.0
 _WINDOW_S = 20.0  # of beats in the average, so that a change is followed in full within 30 s
 _STALE_S = 5.0  # a beat that has not been seen for this long no longer says anything about the patient
 _LOWEST_FS = 100.0  # below it a QRS has too few samples
-
-
-@dataclass(frozen=True, slots=True)
-class StLevels(Note):
-    """Each lead's ST level in mV, with the QRS beside which it stood."""
-
-    st: tuple[float | None, ...]
-    qrs: Array  # (leads, values)
 
 
 @dataclass(slots=True)
