@@ -201,6 +201,7 @@ def test_a_signal_that_ends_in_asystole_is_not_called_over_and_its_bed_stays_ope
             expect(page.locator("#curtain")).to_contain_text("SIGNAL ENDED")
             expect(page.locator("#banner")).to_have_text("!!! ASYSTOLE (signal ended)")
             expect(page.locator("#history")).to_contain_text(re.compile("Signal ended.*Asystole"))
+            wait_for(lambda: line_in(ink(page)).any(axis=0).mean() > 0.8)
             assert "Asystole over" not in page.inner_text("#history")
             page.reload()
         expect(page.locator("#name")).to_have_text("Bed 2")

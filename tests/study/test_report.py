@@ -15,12 +15,17 @@ from matplotlib.image import imread
 import rtecg
 from rtecg.engine.feed import Feed
 from rtecg.sources import make_source
+from rtecg.study.analysis import Analysis
 from rtecg.study.corrections import Correction, Corrections
 from rtecg.study.given import as_source
+from rtecg.study.reading import Observed
 from rtecg.study.report import render_report
 from rtecg.study.report.choice import TYPICAL, Choice
+from rtecg.study.report.documents import as_pdf
 from rtecg.study.report.facts import Facts
 from rtecg.study.report.strips import StripReader
+from rtecg.study.report.summary import tables
+from rtecg.study.report.trends import trend_drawings
 from tests.helpers import cli, need_program, synth
 from tools.browser import chromium, find_chromium
 
@@ -174,6 +179,20 @@ def test_a_strip_shows_its_own_seconds_however_far_in_they_are(name, stages, tmp
     for strip in StripReader(tmp_path / name, stages, {"start": 100.0}).read(choices, 1400):
         assert len(strip.samples) == 10 * strip.info.fs
         assert strip.samples.argmax() / strip.info.fs == pytest.approx(spikes[strip.choice.start], abs=0.011)
+
+
+def test_intervals_are_summed_up_and_have_trends():
+    events = [
+        rtecg.Intervals(
+            500 * t, t, 500 * t, None, 90.0, 380.0, 400.0 + t, ("I", "II", "V1"), (0.0, -t / 300, None)
+        )
+        for t in range(10, 120, 10)
+    ]
+    facts = Facts(Analysis(Observed(events, rtecg.StreamInfo.of(500, ["I", "II", "V1"]), 120.0)), 0)
+    (page,) = pages_of(as_pdf("", "", tables(facts), trend_drawings(facts)))
+    for line in ("PR +\u2013", r"QTc \(Fridericia\) +460 ms", r"ST in II +-0\.20 mV", "QTc, ms", "ST, mV"):
+        assert re.search(line, page), line
+    assert "V1" not in page
 
 
 def test_a_lead_of_unknown_gain_claims_no_millivolts(tmp_path):
