@@ -1,7 +1,10 @@
+from contextlib import closing
+
 import numpy as np
 import pytest
 
 import rtecg
+from rtecg.sources import make_source
 from tests.helpers import need_program, of_kind, synth
 
 
@@ -14,6 +17,9 @@ def test_the_compiled_sketch_delivers_exactly_the_codes_on_its_adc(tmp_path):
     uno.build(tmp_path)
     with uno.emulated(tmp_path, zip(codes.tolist(), off.tolist(), strict=True)) as port:
         recording = rtecg.read(f"serial:{port}", duration=len(codes) / 500)
+        with closing(make_source(f"serial:{port},wait=30,vref=5")) as source:
+            # The amplifier's rails, which do not change what a code is worth.
+            np.testing.assert_allclose(source.open().rails, [np.array([20 - 338, 655 - 338]) * 5000 / 1024])
 
     assert (recording.fs, recording.channels, recording.units) == (500, ["ECG"], ["counts"])
     got = recording.samples[:, 0]

@@ -28,8 +28,7 @@ def short_wait_for_rivals(monkeypatch):
     monkeypatch.setattr(peripheral, "_RIVALS_S", 0.1)  # the stand-in shows every device at once
 
 
-def test_a_slow_strap_with_a_low_battery_through_lost_frames_lead_off_and_a_dropped_link(caplog, monkeypatch):
-    monkeypatch.setattr(reader, "_SLOW_S", 0.0)
+def test_a_slow_strap_with_a_low_battery_through_lost_frames_lead_off_and_a_dropped_link(caplog):
     caplog.set_level(logging.INFO, "rtecg")
     sink, source = Collector(), make_source("polar:scan=60")
     settings = {"fs": 131.5, "mtu": 70, "first_frame": 0.3, "battery": 10, "contact": True, "pairing": True}
@@ -59,7 +58,7 @@ def test_a_slow_strap_with_a_low_battery_through_lost_frames_lead_off_and_a_drop
     assert np.hypot(*weights) == pytest.approx(1, abs=0.001)
     np.testing.assert_allclose(x[there], basis @ weights, atol=0.001)
     said = caplog.text + " ".join(str(warning.message) for warning in warned)
-    assert all(text in said for text in ("waiting for its first ECG", "is at 10 %", "has gone", "is back"))
+    assert all(text in said for text in ("is at 10 %", "has gone", "is back"))
 
 
 @pytest.mark.filterwarnings("ignore::rtecg.SignalWarning")
@@ -107,7 +106,6 @@ def test_a_second_rtecg_is_refused_and_one_that_was_killed_is_taken_over():
         ({"nearby": "Polar H10 B"}, "polar:B", "does not connect.*busy with a phone"),
         ({"refuse": 6}, POLAR, "refuses to start.*busy; close any other app"),
         ({"mtu": 23}, POLAR, "refuses to start.*too small"),
-        ({"first_frame": 99}, f"{POLAR},wait=0.1", "no ECG in 0.1 s.*longer wait="),
         ({}, "polar:fs=50", "resample:50"),
         ({"protocol": "ascii", "fs": 50}, POLAR, "offers no ECG"),
         ({}, "ble:Polar H10 C621D624", "no Nordic UART service"),
@@ -119,6 +117,14 @@ def test_each_refusal_has_its_cause_and_remedy(settings, spec, message):
     with on_the_air(**H10 | settings) as board, pytest.raises(rtecg.InputError, match=message):
         rtecg.read(spec, duration=1)
     assert getattr(board.device.board, "commands", [])[-1:] in ([], [STOP])
+
+
+def test_a_first_frame_is_waited_for_with_a_message_and_not_for_ever(caplog, monkeypatch):
+    monkeypatch.setattr(reader, "_SLOW_S", 0.0)
+    caplog.set_level(logging.INFO, "rtecg")
+    with on_the_air(**H10, first_frame=999), pytest.raises(rtecg.InputError, match=r"no ECG in 0.5 s.*wait="):
+        rtecg.read(f"{POLAR},wait=0.5", duration=1)
+    assert "waiting for its first ECG" in caplog.text
 
 
 def test_with_no_bus_there_is_no_adapter():
@@ -144,8 +150,8 @@ def test_a_uart_board_gives_millivolts_and_is_followed_through_a_dropped_link(pr
         gap = wait_for(lambda: of_kind("gap", sink.events))[0]
         wait_for(lambda: len(sink.samples) > gap.index + gap.length + 50)
     assert gap.length >= 0.4 * 250
-    for part in (sink.samples[:50, 0], sink.samples[-50:, 0]):
-        assert np.sqrt(2 * np.mean(part**2)) == pytest.approx(1, abs=0.01)
+    for part in np.split(sink.samples[:, 0], [gap.index]):
+        assert np.nanmax(np.abs(part)) == pytest.approx(1, abs=0.015)
 
 
 @pytest.mark.filterwarnings("ignore::rtecg.SignalWarning")

@@ -48,7 +48,7 @@ class Peripheral:
         self._client: BleakClient | None = None
         self._visit: futures.Future[None] | None = None  # the latest connection, from scan to parting
         self._ended = asyncio.Event()
-        self._failure = ""
+        self._failure, self._closed = "", False
 
     def _fitting(self, seen: list[Sighting]) -> list[Sighting]:
         raise NotImplementedError
@@ -74,7 +74,7 @@ class Peripheral:
 
         def conclude(attempt: futures.Future[Error | None]) -> None:
             failure = attempt.result()
-            if isinstance(failure, InputError) and str(failure) != self._failure:
+            if isinstance(failure, InputError) and str(failure) != self._failure and not self._closed:
                 log.info("%s", failure)
             self._failure = str(failure)
             connected.set_result(failure is None)
@@ -95,6 +95,7 @@ class Peripheral:
         return taken
 
     def close(self) -> None:
+        self._closed = True
         if visit := self._visit:
             self._end()
             futures.wait([visit], 4 * _PART_S)
