@@ -71,7 +71,7 @@ def reviewing(path):
 
 
 def views(seconds, share):
-    t = share * (seconds - 3600)
+    t = share * seconds / 2
     return {
         "the whole time": ("trend", {"start": 0, "end": seconds, "columns": 1200}),
         "an hour": ("trend", {"start": t, "end": t + 3600, "columns": 1200}),
