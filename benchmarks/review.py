@@ -8,6 +8,7 @@ The exit status is 1 if a figure misses its limit.
 """
 
 import json
+import multiprocessing
 import os
 import random
 import sqlite3
@@ -149,16 +150,21 @@ def kills(folder, count=50):
         with Archive.at(path) as archive:
             return archive.time(archive.end)
 
+    def record(path, **options):
+        """At this rate a block is full every 2 s, so that kills also fall on its packing."""
+        rtecg.run("synth:channels=12", "raw", path, fs=20_000, **options)
+
+    record(folder / "first.sqlite", duration=0.1)  # so that each run starts with everything loaded
     for _ in range(int(count)):
         began = time.time()
-        # At this rate a block is full every 2 s, so that kills also fall on its packing.
-        command = [*RTECG, "run", "synth:channels=12", "--fs", "20000", "--preset", "raw", "--to", path]
-        with subprocess.Popen(command, **QUIET) as process:
-            while newest() < began and process.poll() is None:
-                time.sleep(0.1)
-            time.sleep(chance.uniform(0, 3))
-            killed = time.time()
-            process.kill()
+        process = multiprocessing.get_context("fork").Process(target=record, args=[path], daemon=True)
+        process.start()
+        while newest() < began and process.is_alive():
+            time.sleep(0.1)
+        time.sleep(chance.uniform(0, 2.2))
+        killed = time.time()
+        process.kill()
+        process.join()
         lost.append(killed - newest())
         with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as db:
             unsound += db.execute("PRAGMA integrity_check").fetchall() != [("ok",)]

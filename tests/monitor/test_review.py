@@ -158,7 +158,7 @@ def test_episodes_are_listed_and_stepped_through(tmp_path):
             ("vfib", 5000, 5003),
         ]
         markers = ask("list", t=1505, kind="marker")
-        assert [each["name"] for each in markers["episodes"]] == [f"<b>'{t}" for t in range(510, 2510, 10)]
+        assert [each["name"] for each in markers["episodes"]] == [f"<b>'{t}" for t in range(1110, 1910, 10)]
         assert markers["earlier"] and markers["later"]
         assert ask("find", t=101, kind="alarm")["t"] == 5000
         assert ask("find", t=9999, kind="alarm", name="af", forwards=False)["t"] == 100

@@ -22,7 +22,7 @@ from rtecg.study.corrections import Action, Correction
 Seconds = Annotated[float, Field(ge=-1e10, le=1e10)]
 Answer = dict[str, Any]
 
-_LISTED = 100  # episodes to each side
+_LISTED = 40  # episodes to each side
 _MOST_KINDS = 100
 _MOST_BEATS, _MOST_EPISODES = 4000, 400  # in a strip
 _LONGEST_NAME = 500

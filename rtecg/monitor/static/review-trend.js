@@ -29,11 +29,10 @@ export function drawTrend(sheet, trend, about, clock, channels = []) {
   if (!small) for (const x of clock.drawAxis(sheet, trend.times)) sheet.box(x, 0, 1, sheet.bottom, "grid-bold");
   columns(trend.seconds, (band, seconds) => seconds || band(0, sheet.bottom, "raised"));
   const lanes = [
-    ["Alarms", trend.alarm, (n) => about.priorities[n], about.priorities],
-    ["Rhythm", trend.rhythm, (n) => shadeOf({ kind: "rhythm", name: about.rhythms[n] }), about.rhythms],
+    [trend.alarm, (n) => about.priorities[n], about.priorities],
+    [trend.rhythm, (n) => shadeOf({ kind: "rhythm", name: about.rhythms[n] }), about.rhythms],
   ];
-  lanes.forEach(([name, values, shade, ranks], row) => {
-    if (large) sheet.text(name, 6, 3 + lane / 2 + row * (lane + 2), "dim");
+  lanes.forEach(([values, shade, ranks], row) => {
     // The gravest last, so that a short one is widened over its neighbours.
     for (const rank of ranks.keys()) {
       columns(values, (band, n) => n === rank && band(2 + row * (lane + 2), lane, shade(n), 1, 2));
