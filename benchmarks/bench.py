@@ -93,7 +93,7 @@ def suite_of(seed: int) -> Iterator[Row]:
                 "rtecg",
                 "bench",
                 "suite",
-                f"serial:{board.port}",
+                f"serial:{board.port},wait=60",  # the board shares this computer
                 "--unattended",
             ]
             command += [

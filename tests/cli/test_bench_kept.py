@@ -34,7 +34,7 @@ def test_a_kept_capture_gives_the_same_figures_with_or_without_its_options(run, 
 
 def test_arrival_times_and_losses_are_kept(run):
     with Simulator(fault=[f"lose@{at}:7" for at in range(1, 200)]) as board:
-        first = run(f"bench timing serial:{board.port} --duration 3 --to kept.npz --json")[1]
+        first = run(f"bench timing serial:{board.port},wait=60 --duration 3 --to kept.npz --json")[1]
     assert first["ppm"] is not None and first["lost_frames"]
     assert run("bench timing kept.npz --json")[1] == first
 

@@ -58,7 +58,7 @@ def test_an_unattended_suite_finds_each_setting_of_a_random_amplifier(run):
 
 def test_a_fixture_rewires_one_live_board_between_tests(run):
     with Simulator("synth:flat", fixture="fixture", gain=321, declared_gain=1, cmrr=70, highpass=0) as board:
-        line = f"bench suite serial:{board.port} --unattended --only sine,cmrr"
+        line = f"bench suite serial:{board.port},wait=60 --unattended --only sine,cmrr"
         line += " --before 'echo {test} > fixture'"
         for _ in range(4):  # on a starved machine the board may be late to switch, which must be flagged
             tests = run(f"{line} --settle 1 --duration 2 --report b.html --overwrite --json")[1]["tests"]
@@ -118,7 +118,9 @@ def test_the_guided_suite_repeats_skips_and_goes_on_after_an_interruption(run):
 
 def test_a_capture_that_ctrl_c_cuts_short_is_not_counted(run):
     with Simulator("synth:flat") as board:
-        line = f"bench suite serial:{board.port} --only noise --settle 0 --duration 600 --report b.html"
+        line = (
+            f"bench suite serial:{board.port},wait=60 --only noise --settle 0 --duration 600 --report b.html"
+        )
         with terminal(line) as (process, at):
             at("Enter measures", "")
             at("capturing")
