@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rtecg.analysis.analyser import Analyser
-from rtecg.analysis.front.history.kernel import History, history_state, keep_history
+from rtecg.analysis.front.history.kernel import LeadHistory, history_state, keep_history
 from rtecg.analysis.front.kernel import MUTED, RATE, make_ticks, ticks_state
 from rtecg.analysis.notes import BLIND, Condition, View
 from rtecg.core.errors import InputError
@@ -75,7 +75,7 @@ class FrontEnd(Analyser):
         if self._muting and count:
             self._mute(count)
 
-    def keep_history(self, seconds: float) -> History:
+    def keep_history(self, seconds: float) -> LeadHistory:
         """Before the first sample: also keep this much of the leads in more detail than ticks have."""
         history = history_state(self.info.fs, self.columns, seconds)
         self._keep = keep_history.bind(history)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtecg.analysis.front.history.kernel import History, read_history
+from rtecg.analysis.front.history.kernel import LeadHistory, read_history
 from rtecg.analysis.waves.kernel import BEFORE, LENGTH, RATE, remove_wander
 from rtecg.core.stream import Array
 
@@ -23,7 +23,7 @@ class MeanBeat(NamedTuple):
 
 
 class BeatAverager:
-    def __init__(self, history: History, fs: float) -> None:
+    def __init__(self, history: LeadHistory, fs: float) -> None:
         self._fs, self._leads = fs, len(history.columns)
         self._read = read_history.bind(history, np.empty(2), 0.0, 0, np.empty((2, 2, 2)))
         self._remove_wander = remove_wander.bind(np.zeros((3, _MOST)), np.empty((2, 2, 2)), np.empty(2))

@@ -21,7 +21,7 @@ _ST_MS = 60 + np.arange(-8.0, 9, 4)  # from the J point
 _ST_ERROR_MV = 0.05  # the largest standard error of a level that is given
 
 
-class Measured(NamedTuple):
+class WaveFigures(NamedTuple):
     pr: float | None
     qrs: float | None
     qt: float | None
@@ -34,7 +34,7 @@ def good_leads(mean: MeanBeat) -> Array:
     return np.flatnonzero((mean.counts >= FEWEST) & (error < _NOISIEST * np.ptp(mean.wave[:, QRS], axis=1)))
 
 
-def measure(mean: MeanBeat, leads: Array, found: Boundaries, rr_ms: float, millivolts: Array) -> Measured:
+def measure(mean: MeanBeat, leads: Array, found: Boundaries, rr_ms: float, millivolts: Array) -> WaveFigures:
     """`found` is of the good `leads`; `millivolts` is the size of every lead's unit."""
     weights = (found.spread < _WIDEST_SPREAD_MS) / found.spread**4
     weights[:, T_END] *= found.at[:, T_END] - found.at[:, QRS_ONSET] < rr_ms  # or it is the next beat's
@@ -53,7 +53,7 @@ def measure(mean: MeanBeat, leads: Array, found: Boundaries, rr_ms: float, milli
     pr, qrs, qt = (
         round(ms, 1) if ms > 0 else None for ms in (onset - at[P_ONSET], end - onset, at[T_END] - onset)
     )
-    return Measured(pr, qrs, qt, round(onset, 1) if onset == onset else None, tuple(st))
+    return WaveFigures(pr, qrs, qt, round(onset, 1) if onset == onset else None, tuple(st))
 
 
 def _agreed(at: Array, weights: Array) -> list[float]:

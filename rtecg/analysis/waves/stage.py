@@ -9,7 +9,7 @@ import numpy as np
 from rtecg.analysis.built_in import BuiltInAnalyser
 from rtecg.analysis.notes import StLevels
 from rtecg.analysis.waves.dominant import FEWEST, QRS, BeatAverager, MeanBeat
-from rtecg.analysis.waves.measure import Measured, good_leads, measure
+from rtecg.analysis.waves.measure import WaveFigures, good_leads, measure
 from rtecg.analysis.waves.network import boundaries, fitted, inputs, irregularity
 from rtecg.core.events import Alarm, Beat, BeatClass, Event, Intervals, Quality, Rhythm, stamp
 from rtecg.core.stage import Flow
@@ -79,7 +79,7 @@ class WaveMeter(BuiltInAnalyser):
         self._reported_at, when, labels = now, stamp(now, self._fs), tuple(self.front.labels)
         while self._beats and self._beats[0].peak < now / self._fs - _WINDOW_S:
             self._beats.popleft()
-        found, qtc = Measured(None, None, None, None, (None,) * len(labels)), None
+        found, qtc = WaveFigures(None, None, None, None, (None,) * len(labels)), None
         rr = np.array([beat.rr for beat in self._beats if beat.rr > 0])
         if len(rr) and (mean := self._average(now)) and len(leads := good_leads(mean)):
             x = inputs(mean.wave[leads], mean.error[leads], rr.mean(), irregularity(rr))

@@ -11,7 +11,7 @@ from rtecg.kernels.jit import kernel
 _LEAST_RATE = 250.0  # points a second, if the input has that many; there are never twice as many
 
 
-class History(NamedTuple):
+class LeadHistory(NamedTuple):
     stride: int  # input samples in a point
     columns: Array  # (leads,): which channels
     points: Array  # (leads, size): point k is at k & (size - 1)
@@ -23,15 +23,17 @@ def stride_for(fs: float) -> int:
     return max(int(fs / _LEAST_RATE), 1)
 
 
-def history_state(fs: float, columns: list[int], seconds: float) -> History:
+def history_state(fs: float, columns: list[int], seconds: float) -> LeadHistory:
     """It holds `seconds` from before the newest block."""
     stride = stride_for(fs)
     points = np.zeros((len(columns), 1 << int((seconds * fs + SPAN) / stride).bit_length()))
-    return History(stride, np.array(columns, np.int64), points, np.zeros(len(columns)), np.zeros(1, np.int64))
+    return LeadHistory(
+        stride, np.array(columns, np.int64), points, np.zeros(len(columns)), np.zeros(1, np.int64)
+    )
 
 
 @kernel
-def keep_history(h: History, x: Samples) -> None:
+def keep_history(h: LeadHistory, x: Samples) -> None:
     mask, share = h.points.shape[1] - 1, 1 / h.stride
     for lead in range(len(h.columns)):
         point, filled = divmod(h.seen[0], h.stride)
@@ -46,7 +48,7 @@ def keep_history(h: History, x: Samples) -> None:
 
 
 @kernel
-def read_history(h: History, starts: Array, step: float, seen: int, out: Array) -> None:
+def read_history(h: LeadHistory, starts: Array, step: float, seen: int, out: Array) -> None:
     """Fill `out`, shape (leads, stretches, values), by cubic interpolation.
 
     Stretch k begins at the input sample `starts[k]`, and has a value every `step` samples. Only the first
