@@ -11,20 +11,23 @@ import wfdb
 import rtecg
 from benchmarks.timing import best_seconds
 from tests.study.hearts import annotated_hrv
+from tools.beat_model.corpus import unseen
 
 DATA = Path(os.environ["RTECG_DATA"])
 
 
 def accuracy() -> None:
     """The distance from the figures of the annotated normal intervals, on records with ectopy and no AF."""
-    for folder in ("mitdb", "rhythm/svdb"):
+    sets = {folder: sorted((DATA / folder).glob("*.hea")) for folder in ("mitdb", "rhythm/svdb")}
+    sets["mitdb, not fitted on"] = [header for header in sets["mitdb"] if header.stem in unseen()]
+    for name, headers in sets.items():
         errors = [
             100 * np.abs(rtecg.analyze(header).hrv().loc[0, ["rmssd", "sdnn"]].to_numpy(float) / truth - 1)
-            for header in sorted((DATA / folder).glob("*.hea"))
+            for header in headers
             if (truth := annotated_hrv(header)) is not None
         ]
         rmssd, sdnn = np.median(np.nan_to_num(errors, nan=100), axis=0)
-        print(f"{folder}, {len(errors)} records: median error {rmssd:.1f} % in RMSSD, {sdnn:.1f} % in SDNN")
+        print(f"{name}, {len(errors)} records: median error {rmssd:.1f} % in RMSSD, {sdnn:.1f} % in SDNN")
 
 
 def speed() -> None:

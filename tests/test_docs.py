@@ -24,6 +24,7 @@ rtecg() {
         *) "$PYTHON" -m rtecg "$@" ;;
     esac
 }
+python() { "$PYTHON" "$@"; }
 rtecg-sim() { exec "$PYTHON" -m firmware_sim "$@"; }
 """
 

@@ -3,7 +3,7 @@ import pytest
 
 import rtecg
 from rtecg.core.events import stamp
-from tests.study.hearts import ecg, found, marker, swinging
+from tests.study.hearts import annotated_hrv, ecg, found, marker, swinging
 
 SPECTRAL = ["vlf", "lf", "hf", "lf_hf"]
 
@@ -110,3 +110,27 @@ def test_other_bands_serve_a_mouse():
 def test_bad_arguments(arguments, remedy):
     with pytest.raises(rtecg.InputError, match=remedy):
         found(*swinging(30)).hrv(**arguments)
+
+
+def test_deep_breathing_is_not_taken_for_ectopy():
+    times = [0.5]
+    while (t := times[-1]) < 300:
+        times.append(t + 1 + 0.2 * np.sin(2 * np.pi * 0.1 * t) + 0.08 * np.sin(2 * np.pi * 0.27 * t))
+    assert found(times).beats.normal[1:].all()
+
+
+def test_a_bigeminy_is_left_out_by_its_timing_alone():
+    times, _ = swinging()
+    times[100:250:2] -= 0.3
+    assert np.flatnonzero(~found(times).beats.normal).tolist() == [0, *range(100, 250)]
+
+
+def test_records_with_ectopic_beats_give_the_figures_of_their_normal_intervals(data):
+    """Every fourth such record; `benchmarks.study` has them all."""
+    truths = {header: annotated_hrv(header) for header in sorted((data / "mitdb").glob("*.hea"))}
+    errors = [
+        rtecg.analyze(header).hrv().loc[0, ["rmssd", "sdnn"]].to_numpy(float) / truths[header] - 1
+        for header in [header for header in truths if truths[header]][::4]
+    ]
+    assert len(errors) >= 7
+    assert (np.median(np.abs(errors), axis=0) < 0.05).all()
