@@ -16,7 +16,7 @@ _STALE_S = 4.0
 _REPORT_LAG_S = 0.5  # a beat can be this old before it is reported
 _LABEL_LAG_S = 1.5
 _STEADY = 0.15
-_BLOCK_WAVES, _BLOCK_S = 4, 5.0  # so many P waves among the last seconds' beats mean heart block
+_BLOCK_WAVES, _BLOCK_S = 4, 8.0  # so many P waves among the last seconds' beats mean heart block
 _TACHYCARDIA = 18  # intervals in _CALM_S
 
 
@@ -56,7 +56,7 @@ class HeartRate(BuiltInAnalyser):
         self._view: View = "good"
         self._wrong_clock = self._guessing = False
         self._p_waves: deque[float] = deque(maxlen=_BLOCK_WAVES)  # times of the beats that were none
-        self._confirmed: deque[float] = deque(maxlen=5)  # and of the others, the newest first
+        self._confirmed: deque[float] = deque(maxlen=5)  # and of those with a class, the newest first
         self._hint = ProfileHint(self.front.profile)
         self._seconds = 1
         self.due = max(round(self._fs) - 1, 0)
@@ -73,7 +73,8 @@ class HeartRate(BuiltInAnalyser):
             self._last_beat = event.t
             self._hint.hear("beat", event.t)
         elif isinstance(event, Evidence):
-            (self._p_waves if event.atrial else self._confirmed).appendleft(event.t)
+            if event.atrial or event.label != "Q":
+                (self._p_waves if event.atrial else self._confirmed).appendleft(event.t)
         elif isinstance(event, Pace):
             self._hint.hear("pace", event.t)
         elif isinstance(event, Condition):

@@ -98,7 +98,7 @@ class Composer(Dice):
             ):
                 case "vtach":
                     cycle, jitter = self.between(0.24, 0.56), self.between(0.005, 0.08)
-                    for _ in range(count):
+                    for _ in range(self.random.integers(2, 7) if self.chance(0.5) else count):
                         add(
                             wide,
                             VENTRICULAR,
@@ -199,7 +199,7 @@ class Composer(Dice):
         spec = f"channels=12,seed={self.random.integers(1 << 30)}"
         spec += f",noise={self.between(0.001, 0.03) * self.chance(0.6)}"
         names, rhythm = (
-            ["af", "bigeminy", "trigeminy", "svt", "vtach", "vfib", "paced", "regular"],
+            ["af", "bigeminy", "trigeminy", "svt", "vtach", "vtach", "vfib", "paced", "regular"],
             np.zeros(int(seconds * fs), np.int8),
         )
         if self.chance(0.4):
@@ -210,7 +210,7 @@ class Composer(Dice):
             spec += f",script={self.between(30, 250)}@{u(10, 50)}" * self.chance(0.3)
         else:
             name, began = self.random.choice(names), u(5, 30) * self.chance(0.75)
-            ended = began + u(5, 70)
+            ended = began + (u(0.5, 2.5) if name == "vtach" and self.chance(0.5) else u(5, 70))
             spec += f",bpm={u(50, 110)},tachycardia={u(125, 220)},rhythm={name}@{began};regular@{ended}"
             spec += (
                 f",variability={self.random.choice([0, 0.02, 0.05, 0.1])},ectopic={0.15 * self.chance(0.3)}"

@@ -94,8 +94,8 @@ def _runs(strip: Strip, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     linked = wide[1:] & wide[:-1] & (np.diff(beats) < 1.2 * FAST_S)
     for first, last in np.flatnonzero(np.diff(linked, prepend=False, append=False)).reshape(-1, 2):
         count = last - first + 1
-        if count >= RUN - 1:
-            unsure |= (t > beats[first + RUN - 2]) & (t < beats[last] + 3.5)
+        if count >= RUN:
+            unsure |= (t > beats[first + RUN - 1]) & (t < beats[last] + 3.5)
         fast = beats[last] - beats[first] < FAST_S * (count - 1)
         if count >= RUN and fast and np.mean(strip.classes[first : last + 1] == VENTRICULAR) > 0.7:
             yes |= (t > beats[first + RUN - 1] + 1.0) & (t < beats[last] + 2.0)

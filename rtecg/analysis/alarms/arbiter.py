@@ -28,11 +28,13 @@ RANKS: dict[type[Rule], tuple[str, ...]] = {
     AfRule: (*LETHAL, "lead_off"),
     FrequentPvcsRule: (*LETHAL, "lead_off"),
 }
+_STANDING_S, _BRIEF_S = 5.0, 2.5
 
 
 class Arbiter:
     def __init__(self, situation: Situation) -> None:
         self._situation = situation
+        self._began: dict[str, int] = {}
         self._use(rule() for rule in RANKS)
 
     def _use(self, rules: Iterable[Rule]) -> None:
@@ -59,12 +61,20 @@ class Arbiter:
         s.now, s.deadline, active = now, now + math.ceil(s.fs), s.active
         for rule, graver in self._rules:
             wish, before = rule.wish(s), active.get(rule.name)
-            if wish and not graver.isdisjoint(active):
+            if wish and not graver.isdisjoint(active) and not self._outlasts(rule.name, graver):
                 wish = None
             if wish and wish != before:
                 active[rule.name] = wish
+                self._began[rule.name] = self._began[rule.name] if before else now
                 changes.append(Alarm(*stamp(now, s.fs), rule.name, True, wish))
             elif before and not wish:
                 del active[rule.name]
                 changes.append(Alarm(*stamp(now, s.fs), rule.name, False, before))
         return changes
+
+    def _outlasts(self, name: str, graver: frozenset[str]) -> bool:
+        """An alarm that has stood for a while is not ended, and raised again, by a brief graver one."""
+        s = self._situation
+        since = min(self._began[other] for other in graver.intersection(s.active))
+        standing = name in s.active and since - self._began[name] > _STANDING_S * s.fs
+        return standing and not s.lasted(since, _BRIEF_S)

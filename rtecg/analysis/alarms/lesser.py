@@ -5,21 +5,25 @@ from collections import deque
 from rtecg.analysis.alarms.rule import Rule, Situation
 from rtecg.core.events import BeatClass, Event, Priority, Rhythm
 
-_PAUSE_HOLDS_S = 20.0  # so that it can be seen, and pauses that follow each other are one episode
+_PAUSE_HOLDS_S = 15.0  # so that it can be seen
+_AGAIN_S = 120.0  # pauses that come back within this time are one episode, and hold it that long
 _AF_HOLDS_S = 60.0
 _PVC_SHARE = 0.6  # of its limit, the count at which `frequent_pvcs` ends
 
 
 class PauseRule(Rule):
     name, needs = "pause", ("leads", "beat")
-    _at: int | None = None
+    _at: int | None = None  # the last moment of the last pause, and the beat that it followed
+    _after, _again, _told = -1, False, False
 
     def wish(self, s: Situation) -> Priority | None:
-        if "asystole" in s.active:  # it has taken over, and tells of this pause
-            self._at = None
-        elif s.settings.pause and s.still_for(s.settings.pause):
-            self._at = s.now
-        return "medium" if self._at is not None and not s.lasted(self._at, _PAUSE_HOLDS_S) else None
+        if s.settings.pause and s.still_for(s.settings.pause):
+            if s.beat_at != self._after:
+                self._again = self._at is not None and s.now - self._at < _AGAIN_S * s.fs
+            self._at, self._after, self._told = s.now, s.beat_at, "asystole" in s.active
+        if self._at is None or (self._told and not self._again):  # asystole has told of this pause
+            return None
+        return None if s.lasted(self._at, _AGAIN_S if self._again else _PAUSE_HOLDS_S) else "medium"
 
 
 class AfRule(Rule):

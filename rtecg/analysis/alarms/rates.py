@@ -9,7 +9,8 @@ from rtecg.core.events import Beat, Event, Priority, Rate
 
 _CONFIRM = 3  # rates in a row that raise or end a rate alarm
 _HYSTERESIS = 0.03
-_AGAIN_S, _CONFIRM_END_AGAIN = 60.0, 10  # one that has come back within this time needs more rates to end
+_AGAIN_S, _CONFIRM_END_AGAIN = 60.0, 15  # one that has come back within this time needs more rates to end...
+_FAR = 0.4  # ...unless the rate is this far inside the limit
 _PLAINLY_SLOW = 1.15  # two intervals this far beyond the limit need no further proof
 
 
@@ -40,7 +41,7 @@ class _RateRule(Rule):
         self._streak = self._streak + 1 if beyond != active else 0
         if not active and self._streak >= (1 if self._plain else _CONFIRM):
             self._streak, self._priority, self._again = 0, "medium", event.t - self._ended_at < _AGAIN_S
-        elif active and self._streak >= (_CONFIRM_END_AGAIN if self._again else _CONFIRM):
+        elif active and self._streak >= (_CONFIRM_END_AGAIN if self._again and excess > -_FAR else _CONFIRM):
             self._streak, self._priority, self._ended_at = 0, None, event.t
         elif active and not beyond and self.name not in s.active:  # it was quiet, and is no longer true
             self._streak, self._priority = 0, None

@@ -31,7 +31,7 @@ from rtecg.core.stream import Samples, StreamInfo
 
 _LABELS: tuple[Label, ...] = ("N", "S", "V", "P", "Q", "Q")
 _LEAST_ODDS = 0.4  # with no class as likely as this, the label is Q
-_SURELY_ATRIAL = 0.8
+_SURELY_ATRIAL = 0.6
 
 
 class BeatClasses(BuiltInAnalyser):

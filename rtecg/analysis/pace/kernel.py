@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtecg.analysis.beats.kernel.describe import largest
 from rtecg.analysis.front.kernel import DELAY, Ticks, ticks
 from rtecg.filters.iir.kernel import flushed, section
 from rtecg.kernels import Array, Samples
@@ -16,7 +17,7 @@ from rtecg.kernels.jit import kernel, subroutine
 from rtecg.kernels.record import State, array
 
 CORNER_HZ = 45.0  # a monitor's own filter can bring a spike down to 55 Hz
-_OVER_NOISE, _OVER_SLOPE, _OVER_NEIGHBOURS = 10.0, 0.65, 2.0
+_OVER_NOISE, _OVER_SLOPE, _OVER_NEIGHBOURS = 10.0, 0.65, 2.7
 _OVER_OTHER_LEADS = 0.5  # a notch in a small lead's QRS is sharp too, but then other leads are steep
 _LEAST_MV = 0.12
 _NOISE_RATE = 1 / ticks(0.5)
@@ -82,8 +83,7 @@ def _is_spike(sharpness: Array, smooth: Array, at: int) -> bool:
     for i in range(-2, 3):
         if sharpness[(at + i) & mask] > here:
             return False
-    before = max(sharpness[(at - 6) & mask], sharpness[(at - 9) & mask], sharpness[(at - 12) & mask])
-    after = max(sharpness[(at + 6) & mask], sharpness[(at + 7) & mask])
+    before, after = largest(sharpness, at - 12, at - 6), largest(sharpness, at + 6, at + 7)
     rounding = 1e-9 * abs(smooth[at & mask])
     return here > max(_OVER_SLOPE * _slope(smooth, at), _OVER_NEIGHBOURS * max(before, after), rounding)
 

@@ -7,7 +7,7 @@ from rtecg.core.events import Label, RhythmName
 
 VTACH_BEATS, VTACH_BPM = 5, 100.0
 _SVT_BEATS, _SVT_RR_S = 6, 0.5
-_PACED_OF, _PACED_LEAST, _PACED_HELD = 8, 6, 4
+_KEPT, _PACED_LEAST, _PACED_HELD = 9, 6, 4  # labels; so many of them paced begin and hold that rhythm
 _PATTERNS: dict[RhythmName, str] = {"bigeminy": "V.V.V", "trigeminy": "V..V..V"}
 # Evidence for a change is summed beat by beat (Page's CUSUM, 1954): log-odds, each of at most _MOST.
 _AF_PROOF, _MOST = 8.0, 2.5
@@ -39,7 +39,7 @@ class BeatRhythm:
     """The rhythm that the labelled beats show, with its onset."""
 
     def __init__(self) -> None:
-        self.beats: deque[Labelled] = deque(maxlen=_PACED_OF)
+        self.beats: deque[Labelled] = deque(maxlen=_KEPT)
         self.af, self.af_changed = False, 0.0
         self._labels = ""
         self._proof, self._proof_began = 0.0, 0.0
@@ -51,7 +51,7 @@ class BeatRhythm:
 
     def add(self, t: float, label: Label, af_log_odds: float) -> None:
         self.beats.append(Labelled(t, label))
-        self._labels = self._labels[1 - _PACED_OF :] + label
+        self._labels = self._labels[1 - _KEPT :] + label
         if not self._proof:
             self._proof_began = t
         against = -af_log_odds if self.af else af_log_odds
