@@ -1,35 +1,38 @@
-"""Compiling the largest kernel on a second core, on a first start. numba compiles on one thread only."""
+"""Compiling the largest kernels on other cores, on a first start. numba compiles on one thread only."""
 
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 
+_LONGEST_S = 600.0
+
 
 class Aside:
-    """`function`, named as "module:name", binds the kernel called `kernel`, and so puts it in the cache."""
+    """`programs` gives, for the name of a kernel, Python code that binds it, and so puts it in the cache."""
 
-    def __init__(self, kernel: str, function: str) -> None:
-        self._kernel, self._function = kernel, function
-        self._process: subprocess.Popen[bytes] | None = None
+    def __init__(self, programs: Mapping[str, str]) -> None:
+        self._unstarted = {} if getattr(sys, "frozen", False) else dict(programs)
+        self._processes: dict[str, subprocess.Popen[bytes]] = {}
 
     def before_compiling(self, kernel: str) -> None:
-        """Some kernel is not in the cache, so ours probably is not either."""
-        if self._process is None and kernel != self._kernel and not getattr(sys, "frozen", False):
-            command = [sys.executable, "-Pc", f"import pkgutil; pkgutil.resolve_name({self._function!r})()"]
-            environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-            nowhere = subprocess.DEVNULL
+        """Some kernel is not in the cache, so ours probably are not either."""
+        programs, self._unstarted = self._unstarted, {}
+        environment, nowhere = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}, subprocess.DEVNULL
+        for name in programs.keys() - {kernel}:
+            command = [sys.executable, "-Pc", programs[name]]
             with suppress(OSError):  # if it fails in any way, the kernel is just compiled here
-                self._process = subprocess.Popen(
+                self._processes[name] = subprocess.Popen(
                     command, stdin=nowhere, stdout=nowhere, stderr=nowhere, env=environment
                 )
 
     def wait_for(self, kernel: str) -> None:
-        if self._process is not None and kernel == self._kernel:
+        self._unstarted.pop(kernel, None)
+        if process := self._processes.get(kernel):
             with suppress(subprocess.TimeoutExpired):
-                self._process.wait(200)
+                process.wait(_LONGEST_S)
 
     @contextmanager
     def offered(self) -> Iterator[None]:
@@ -38,9 +41,9 @@ class Aside:
             yield
         finally:
             current.reset(token)
-            if self._process is not None:
-                self._process.kill()
-                self._process.wait()
+            for process in self._processes.values():
+                process.kill()
+                process.wait()
 
 
 current: ContextVar[Aside | None] = ContextVar("aside", default=None)

@@ -28,6 +28,8 @@ from rtecg.pipeline.stages import STAGES, stage
 Stages = str | Stage | Iterable[str | Stage]
 
 _FLOAT64 = np.dtype(np.float64)
+# The kind of event, the stage that gives it, and its kernel.
+_LARGEST = ("beat", "beats", "detect"), ("beat_class", "classes", "classify"), ("rhythm", "rhythm", "watch_rhythm")
 _FLUSHED = "this pipeline was flushed; call reset() to start another recording"
 _BUSY = "this pipeline is already at work on a block; give each thread its own"
 
@@ -59,13 +61,8 @@ class Pipeline:
     def _assemble(self, stages: Stages, info: StreamInfo) -> None:
         self.input, self._width = info, info.width
         items = parse_stages(stages)
-        analyses = any(
-            item != "raw" if isinstance(item, str) else isinstance(item, Analyser) for item in items
-        )
-        aside = Aside("detect", "rtecg.analysis.beats.stage:compile_detector")
-        try:
-            with aside.offered() if analyses else nullcontext():
-                self._admit = admit.bind(LARGEST, np.empty((2, 2)), np.empty((2, 2)))
+        with Aside(_largest_kernels(items)).offered():
+            self._admit = admit.bind(LARGEST, np.empty((2, 2)), np.empty((2, 2)))
                 self._admit_column = admit.bind(LARGEST, np.empty(4)[::2], np.empty((2, 2)))
                 self._start(items)
         except CannotCompile as error:
@@ -204,6 +201,15 @@ class Pipeline:
             baseline = step.run(baseline, Flow())
         listed = [each for each in self._listed if all(each not in step.stages for step in dropped)]
         return [*listed, *(step.stages[0] for step in added)], [*self._chain[:kept], *added]
+
+
+def _largest_kernels(items: list[Stage | str]) -> dict[str, str]:
+    """Those that the stages will need, each with a program that compiles it."""
+    analysers = [item for item in items if isinstance(item, Analyser)]
+    kinds = {kind for each in analysers for kind in (*each.needs, *each.gives)}
+    everything = any(isinstance(item, str) and item != "raw" for item in items)
+    program = "import rtecg, rtecg.pipeline.stages as s; s.built_in_stage({!r}).setup(rtecg.StreamInfo.of(250))"
+    return {kernel: program.format(name) for kind, name, kernel in _LARGEST if everything or kind in kinds}
 
 
 def _is_band(step: Step) -> bool:

@@ -21,7 +21,7 @@ from rtecg.analysis.beats.kernel.state import (
 )
 from rtecg.analysis.beats.kernel.vote import detect
 from rtecg.analysis.built_in import BuiltInAnalyser
-from rtecg.analysis.front.kernel import DELAY, RATE, Ticks, input_position, ticks_state
+from rtecg.analysis.front.kernel import DELAY, Ticks, input_position
 from rtecg.analysis.notes import Guessing, OddShape
 from rtecg.analysis.peak.kernel import align, aligner_state
 from rtecg.core.errors import warn
@@ -57,10 +57,6 @@ def detector_state(
     return Detector(
         speed, ticks, first, second, Features.zeros(1), leads, votes, ballot, outbox, Trace.zeros(trace)
     )
-
-
-def compile_detector() -> None:
-    detect.bind(detector_state(ticks_state(RATE, RATE, [0]), np.ones(1), 1.0, _fitted()), 0, False)
 
 
 class Beats(BuiltInAnalyser):

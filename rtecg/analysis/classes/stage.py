@@ -25,7 +25,7 @@ from rtecg.analysis.front.kernel import input_position
 from rtecg.analysis.network.kernel import MOST_INPUTS
 from rtecg.analysis.network.stored import load_weights
 from rtecg.analysis.notes import Evidence
-from rtecg.core.events import Beat, BeatClass, Label
+from rtecg.core.events import BeatClass, Label
 from rtecg.core.stage import Flow
 from rtecg.core.stream import Samples, StreamInfo
 
@@ -62,29 +62,25 @@ class BeatClasses(BuiltInAnalyser):
             outbox=Verdict.zeros(len(found) // 4),
             trace=np.zeros((self.traced, leads + 1, MOST_INPUTS), np.float32),
         )
-        self._classify = classify.bind(self._state, 0, False) if front.profile == "adult" else None
+        self._classify = classify.bind(self._state, 0, False)
 
     def look(self, x: Samples, flow: Flow) -> None:
-        if not self._classify:
-            self._give_up(flow)
-        elif (ticks := self.front.count) and (count := self._classify(ticks, False)):
+        if (ticks := self.front.count) and (count := self._classify(ticks, False)):
             self._report(count, flow)
 
     def flush(self, flow: Flow) -> None:
-        if not self._classify:
-            self._give_up(flow)
-        elif self._width and len(leads := self.front.ticks.leads):
+        """Catch up with the ticks that the detector has added at the end."""
+        if self._width and len(leads := self.front.ticks.leads):
             self._report(self._classify(int(leads["made"][0] - self._state.sorter["now"][0]), True), flow)
-
-    def _give_up(self, flow: Flow) -> None:
-        """The network has met only adults' hearts."""
-        flow.events += [BeatClass(e.index, e.t, e.decided, "Q") for e in flow.events if isinstance(e, Beat)]
 
     def _report(self, count: int, flow: Flow) -> None:
         verdicts = self._state.outbox[:count]
         columns = (verdicts[name].tolist() for name in ("at", "known_at", "shape", "odds", "af"))
         for at, known_at, shape, odds, af in zip(*columns, strict=True):
             when = self.timebase.stamp(input_position(self.front.ticks, at), known_at, flow)
+            if self.front.profile != "adult":  # the network has met no other hearts
+                flow.events.append(BeatClass(*when, "Q", shape))
+                continue
             likeliest: int = odds.index(max(odds))
             label = _LABELS[likeliest if odds[likeliest] >= _LEAST_ODDS else NOISE]
             flow.note(Evidence(*when, label, odds[VENTRICULAR], af, odds[ATRIAL] > _SURELY_ATRIAL))

@@ -67,7 +67,7 @@ class RhythmAnalyser(BuiltInAnalyser):
         if (ticks := self.front.count) and (count := self._watch(ticks)):
             ventricular, fibrillation = self._latches
             for at, either, disordered in self._state.outbox[:count].tolist():
-                # Without labels the network cannot tell a fast heart of another profile from a tachycardia.
+                # What is a tachycardia in another profile has not been tested.
                 now = (
                     ventricular.update(either) and self._adult,
                     fibrillation.update(min(disordered, either + 1)),
