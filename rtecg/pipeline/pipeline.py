@@ -1,7 +1,6 @@
 """A chain of stages that blocks of samples are pushed through."""
 
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -29,7 +28,11 @@ Stages = str | Stage | Iterable[str | Stage]
 
 _FLOAT64 = np.dtype(np.float64)
 # The kind of event, the stage that gives it, and its kernel.
-_LARGEST = ("beat", "beats", "detect"), ("beat_class", "classes", "classify"), ("rhythm", "rhythm", "watch_rhythm")
+_LARGEST = (
+    ("beat", "beats", "detect"),
+    ("beat_class", "classes", "classify"),
+    ("rhythm", "rhythm", "watch_rhythm"),
+)
 _FLUSHED = "this pipeline was flushed; call reset() to start another recording"
 _BUSY = "this pipeline is already at work on a block; give each thread its own"
 
@@ -61,8 +64,9 @@ class Pipeline:
     def _assemble(self, stages: Stages, info: StreamInfo) -> None:
         self.input, self._width = info, info.width
         items = parse_stages(stages)
-        with Aside(_largest_kernels(items)).offered():
-            self._admit = admit.bind(LARGEST, np.empty((2, 2)), np.empty((2, 2)))
+        try:
+            with Aside(_largest_kernels(items)).offered():
+                self._admit = admit.bind(LARGEST, np.empty((2, 2)), np.empty((2, 2)))
                 self._admit_column = admit.bind(LARGEST, np.empty(4)[::2], np.empty((2, 2)))
                 self._start(items)
         except CannotCompile as error:
@@ -208,7 +212,9 @@ def _largest_kernels(items: list[Stage | str]) -> dict[str, str]:
     analysers = [item for item in items if isinstance(item, Analyser)]
     kinds = {kind for each in analysers for kind in (*each.needs, *each.gives)}
     everything = any(isinstance(item, str) and item != "raw" for item in items)
-    program = "import rtecg, rtecg.pipeline.stages as s; s.built_in_stage({!r}).setup(rtecg.StreamInfo.of(250))"
+    program = (
+        "import rtecg, rtecg.pipeline.stages as s; s.built_in_stage({!r}).setup(rtecg.StreamInfo.of(250))"
+    )
     return {kernel: program.format(name) for kind, name, kernel in _LARGEST if everything or kind in kinds}
 
 
