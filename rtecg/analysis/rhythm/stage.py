@@ -21,7 +21,8 @@ from rtecg.filters.iir import design as iir
 
 _HIGHPASS_HZ = 1.0
 # The log-odds at which each begins, and for how many looks of half a second; the same for its end.
-_VENTRICULAR, _FIBRILLATION = (-0.3, 1, -2.0, 4), (1.0, 4, -2.0, 10)
+_VENTRICULAR, _FIBRILLATION = (-1.0, 2, -1.0, 3), (0.0, 4, -2.0, 6)
+_DISORDERED, _SURELY = -1.0, 1.0  # fibrillation counts from these log-odds of the network's two outputs
 _ONSET_S = {"vtach": 2.5, "vfib": 4.0}  # about this long passes before each is recognised
 _STILL_S = 4.2  # as for the alarm
 
@@ -70,7 +71,7 @@ class RhythmAnalyser(BuiltInAnalyser):
                 # What is a tachycardia in another profile has not been tested.
                 now = (
                     ventricular.update(either) and self._adult,
-                    fibrillation.update(min(disordered, either + 1)),
+                    fibrillation.update(min(disordered - _DISORDERED, either - _SURELY)),
                 )
                 if now != self._noted:
                     self._noted = now
