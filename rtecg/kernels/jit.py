@@ -18,6 +18,7 @@ import numba
 import numpy as np
 
 from rtecg.kernels import aside, host
+from rtecg.kernels.packed import packed, packed_type
 
 F = TypeVar("F", bound=Callable[..., Any])
 Recipe = tuple[Callable[..., Any], tuple[Any, ...]]  # a function and its arguments, as pickle takes them
@@ -48,6 +49,7 @@ class Bound(partial[Any]):
     """A compiled function with its state. A copy, or an unpickled one, is bound afresh to its own state."""
 
     recipe: Recipe
+    memory: Any  # what the state's address points to
 
     def __reduce__(self) -> Recipe:
         return self.recipe
@@ -77,14 +79,15 @@ class Kernel(Generic[F]):
         return self._recipe
 
     def _bind(self, state: Any, others: tuple[Any, ...]) -> "Bound":
-        signature = numba.typeof(state), *others
+        memory = packed(state) if isinstance(state, tuple) else None
+        signature = (numba.typeof(state) if memory is None else packed_type(state)), *others
         with self._lock:
             if signature not in self._compiled:
                 with host.working_numba(), _no_collection():
                     dispatcher = self._compile(signature)  # kept, since it owns the machine code
                     self._compiled[signature] = dispatcher, dispatcher.overloads[signature].entry_point
-        bound = Bound(self._compiled[signature][1], state)
-        bound.recipe = Kernel._bind, (self, state, others)
+        bound = Bound(self._compiled[signature][1], state if memory is None else memory.ctypes.data)
+        bound.recipe, bound.memory = (Kernel._bind, (self, state, others)), memory
         return bound
 
     def _compile(self, signature: tuple[Any, ...]) -> Any:

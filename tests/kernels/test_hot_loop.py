@@ -30,7 +30,7 @@ def bindings(monkeypatch):
 def test_kernels_have_no_allocator_and_are_ready_before_the_first_sample(spec, bindings):
     pipeline = rtecg.Pipeline(chain(spec), fs=FS, channels=LEADS)
     for kernel, _ in bindings:
-        for dispatcher in kernel._compiled.values():
+        for dispatcher, _ in kernel._compiled.values():
             assert dispatcher.targetoptions["_nrt"] is False
             assert dispatcher.targetoptions["nogil"] is True
             assert not {"nnan", "ninf", "fast"} & set(dispatcher.targetoptions["fastmath"] or ())
