@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar, cast
 
 import numpy as np
-from numba import types
+from numba import core, types
 from numba.extending import intrinsic
 
 from rtecg.kernels import Array
@@ -55,3 +55,33 @@ def _as_vector(_: Any, record: Any) -> Any:
 
 
 as_vector: Callable[[State], Array] = cast(Any, intrinsic)(_as_vector)
+
+
+def _copy(context: Any, builder: Any, record: Any, to: Any, source: Any) -> None:
+    core.cgutils.raw_memcpy(builder, to, source, context.get_constant(types.intp, record.size), 1)
+
+
+def _copied(_: Any, record: Any) -> Any:
+    """A copy of a record on the stack, to be `put_back` after a loop.
+
+    No store to an array can change the copy, so the compiler keeps its fields in registers. That holds
+    while only `inline` pieces are given it, and no array in it has a computed index.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        copy = core.cgutils.alloca_once(builder, context.get_data_type(record))
+        _copy(context, builder, record, copy, arguments[0])
+        return copy
+
+    return record(record), emit
+
+
+def _put_back(_: Any, record: Any, copy: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        _copy(context, builder, record, *arguments)
+
+    return types.none(record, record), emit
+
+
+copied: Callable[[Any], Any] = cast(Any, intrinsic)(_copied)
+put_back: Callable[[Any, Any], None] = cast(Any, intrinsic)(_put_back)

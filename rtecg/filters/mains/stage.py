@@ -18,7 +18,7 @@ from rtecg.filters.mains.kernel import state
 from rtecg.filters.mains.kernel.cancel import cancel
 from rtecg.filters.mains.kernel.channel import FIRST_LOSS, NO_ENERGY, ROUNDING
 from rtecg.filters.mains.kernel.search import Resonators
-from rtecg.filters.mains.tables import HIGHPASS_HZ, LOWEST_FOLD_HZ, NOMINAL_HZ, comb_for, plans_for
+from rtecg.filters.mains.tables import HIGHPASS_HZ, LOWEST_FOLD_HZ, NOMINAL_HZ, comb_for, in_parts, plans_for
 from rtecg.filters.stage import Filter
 from rtecg.kernels import SPAN
 
@@ -51,9 +51,9 @@ class MainsCanceller(Filter):
         stride = max(round(fs / _POINT_HZ), 1)
         shared = state.Oscillator.zeros(1)
         shared["fs"], shared["stride"], shared["next_survey"] = fs, stride, _FIT_S * fs
-        shared["highpass"] = iir.highpass(HIGHPASS_HZ, 2, fs)
+        shared["per_stride"], shared["highpass"] = 1 / stride, iir.highpass(HIGHPASS_HZ, 2, fs)
         channels = state.ChannelState.zeros(width)
-        channels["previous"], channels["stuck"] = np.nan, math.ceil(fs)
+        channels["canceller"]["previous"], channels["canceller"]["stuck"] = np.nan, math.ceil(fs)
         channels["worth"] = np.nan_to_num(info.millivolts**2, nan=1e-40)  # any voltage comes first
         self._state = state.MainsState(
             shared=shared,
@@ -90,7 +90,7 @@ def _lock_on(f: state.MainsState) -> None:
     shared = f.shared[0]
     fs, stride, now, guess = shared["fs"], shared["stride"], shared["now"], shared["hz"]
     back = np.arange(-int(_FIT_S * fs / stride), 0)
-    recent = f.channels["history"][:, (shared["points"] + back) % state.HISTORY].T / stride
+    recent = np.asarray(f.channels["history"])[:, (shared["points"] + back) % state.HISTORY].T / stride
     grid = round(guess, -1) + _FIT_OFFSETS_HZ
     doubt_hz = max(0.15, 0.25 * fs / now)  # the search's frequency is rough in the first second
     orders = _FIT_ORDERS[np.abs(folded(guess * _FIT_ORDERS, fs)) > LOWEST_FOLD_HZ]
@@ -100,13 +100,15 @@ def _lock_on(f: state.MainsState) -> None:
     if stride > 1:  # undo the mean over a point
         fit.amplitudes[:] *= np.sinc(fit.hz * orders / fs) / np.sinc(fit.hz * orders * stride / fs)
 
-    shared["hz"], shared["plan"], shared["carrier"] = fit.hz, np.abs(f.plans["hz"] - fit.hz).argmin(), 1
+    shared["hz"], shared["plan"] = fit.hz, np.abs(f.plans["hz"] - fit.hz).argmin()
+    shared["carrier"] = in_parts(np.ones(state.HARMONICS))
     shared["found_at"] = shared["epochs"] = shared["turn"] = 0
     shared["heard"] = f.channels["measured"] = now
     shared["next_survey"] = now + _FIT_S * fs
     shared["next_report"] = max(shared["next_report"], shared["next_survey"])
     plan = f.plans[shared["plan"]]
-    f.jumps[:] = f.trackers[:] = 0
+    f.jumps[:] = f.trackers[:] = f.channels["canceller"]["burst"] = 0
+    f.jumps["since"] = shared["points"]
     _seed(f.trackers, plan, fit, (orders - 1).tolist(), plan["points"] * stride / fs)
 
 
@@ -117,11 +119,18 @@ def _seed(trackers: Array, plan: Any, fit: HumFit, fitted: list[int], epoch_s: f
             fit.amplitudes[:, fitted.index(plan["alias"][h])] += a.real + 1j * plan["mirror"][h] * a.imag
     size = np.abs(fit.amplitudes) ** 2
     clarity = size / fit.variances
-    trackers["a"][:, fitted, state.STEADY :] = fit.amplitudes[:, :, None]
-    trackers["level"][:, fitted] = fit.amplitudes * (clarity > _CERTAIN)
-    trackers["epochs"], trackers["loss"] = 5, FIRST_LOSS
-    trackers["loss"][:, fitted, 0] += np.clip(0.03 * (clarity - _CHANCE), 0, 15)
+    amplitudes = np.zeros((len(trackers), state.HARMONICS), complex)
+    certain, lead = np.zeros((2, *amplitudes.shape))  # `lead` is that of the models of hum over that of none
+    amplitudes[:, fitted], certain[:, fitted] = fit.amplitudes, clarity > _CERTAIN
+    lead[:, fitted] = np.clip(0.03 * (clarity - _CHANCE), 0, 15)
+    fundamental, overtones = trackers["fundamental"], trackers["overtones"]
+    fundamental["a"][:, :, state.STEADY : state.MODELS] = in_parts(amplitudes[:, :1])
+    overtones["a"][:, state.STEADY :] = in_parts(amplitudes)[:, None]
+    trackers["level"], trackers["epochs"] = in_parts(amplitudes * certain), 5
+    fundamental["loss"] = overtones["loss"] = FIRST_LOSS
+    fundamental["loss"][:, 0] += lead[:, 0]
+    overtones["loss"][:, 0] += lead
     trackers["floor"] = trackers["usual"] = energy = 2 * fit.noise + ROUNDING * size[:, 0] + NO_ENERGY
     turning = (2 * np.pi * epoch_s) ** 2 * fit.hz_variance * size[:, 0]  # the slope's variance
-    trackers["paa"][:, state.STEADY :] = (4 * fit.variances[:, 0] + 100 * turning)[:, None]
-    trackers["pbb"][:, state.SLOPED :] = (4 * turning + 1e-3 * energy)[:, None]
+    trackers["paa"][:, state.STEADY : state.MODELS] = (4 * fit.variances[:, 0] + 100 * turning)[:, None]
+    trackers["pbb"][:, state.SLOPED : state.MODELS] = (4 * turning + 1e-3 * energy)[:, None]

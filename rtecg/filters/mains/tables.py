@@ -13,10 +13,12 @@ from rtecg.filters.mains.kernel.search import PER_NOMINAL, SPACING_HZ, Comb
 from rtecg.filters.mains.kernel.state import (
     HARMONICS,
     MODELS,
+    OVERTONE_MODELS,
     PLAN_STEP_HZ,
     PLANS_PER_NOMINAL,
     SLOPED,
     STEADY,
+    WINDOW,
     Plan,
 )
 
@@ -34,11 +36,16 @@ _CROWDED_HZ = 12.0  # a harmonic above the fifth is left alone if it folds this 
 # Each model's natural frequency in rad/s. The second and third harmonics run the first five models.
 _STEADY_SPEEDS, _SLOPED_SPEEDS = np.array([0.15, 0.5]), np.array([3.0, 12.0, 6.0, 24.0])
 # The odds before any evidence: against there being hum, above all in a harmonic, and against speed.
-_PRIOR = [(10, 1, 0.02, 1, 0.6, 0.8, 0.2)] + [(40, 1, 1, 0.3, 0.09, 0, 0)] * (HARMONICS - 1)
+_PRIOR, _OVERTONE_PRIOR = (10, 1, 0.02, 1, 0.6, 0.8, 0.2), (40, 1, 1, 0.3, 0.09)
 
 
 def _around_nominal(count: int, spacing: float) -> Array:
     return np.add.outer(NOMINAL_HZ, spacing * (np.arange(count) - (count - 1) / 2)).ravel()
+
+
+def in_parts(z: Array) -> Array:
+    """Complex numbers along the last axis, as a field of `Phasors` holds them."""
+    return np.stack([z.real, z.imag], axis=-2)
 
 
 def comb_for(rate: float, only: float | None) -> Array:
@@ -65,30 +72,32 @@ def plans_for(fs: float, stride: int) -> Array:
         nominal = round(hz, -1)
         points = round(math.ceil(_LEAST_EPOCH_POINTS * nominal / rate) * rate / nominal)  # whole cycles
         epoch_s = points / rate
-        plan["hz"], plan["nominal"], plan["points"], plan["prior"] = hz, nominal, points, _PRIOR
+        plan["hz"], plan["nominal"], plan["points"] = hz, nominal, points
+        plan["prior"][:MODELS], plan["overtone_prior"][:OVERTONE_MODELS] = _PRIOR, _OVERTONE_PRIOR
         plan["keep"] = math.exp(-epoch_s / _LOSS_MEMORY_S)
         plan["damping"] = math.exp(-epoch_s / _SLOPE_MEMORY_S)
         plan["qa"][STEADY:SLOPED] = (_STEADY_SPEEDS * epoch_s) ** 2
         # A slope that changes faster than the tone beats with its mirror image would run away.
-        plan["qb"][SLOPED:] = (np.minimum(_SLOPED_SPEEDS, 2.5 * (fs - 2 * hz)) * epoch_s) ** 4
+        plan["qb"][SLOPED:MODELS] = (np.minimum(_SLOPED_SPEEDS, 2.5 * (fs - 2 * hz)) * epoch_s) ** 4
 
         lines = folded(hz * np.arange(1, HARMONICS + 1), fs)
         gain = response(highpass, lines, fs) + 1e-30  # a harmonic can fold onto 0 Hz
-        plan["gain"], plan["undo"] = np.abs(gain) ** 2, 1 / gain
+        plan["gain"], plan["undo"] = np.abs(gain) ** 2, in_parts(1 / gain)
         near_half = (fs - 2 * np.abs(lines)) * epoch_s < 0.8
-        plan["image"] = near_half * image(lines, fs, points * stride) * np.exp(-2j * np.angle(gain))
+        plan["image"] = in_parts(near_half * image(lines, fs, points * stride) * np.exp(-2j * np.angle(gain)))
         _share_out(plan, lines, fs)
 
         plan["window"] = window = max(round(_JUMP_CYCLES * rate / nominal), _LEAST_JUMP_POINTS)
         ages = (np.arange(window) * stride + (stride - 1) / 2) / fs
-        plan["basis"][:, :window], plan["tones"] = sine_fit(hz, ages)
+        tones, plan["tones"] = sine_fit(hz, ages)
+        plan["basis"][:, WINDOW - window :] = np.vstack([tones[:, ::-1], np.ones(window)])
     return plans
 
 
 def _share_out(plan: Any, lines: Array, fs: float) -> None:
     """Choose each harmonic's models. Where two fold together, the lower has the right of way."""
     for h, line in enumerate(lines):
-        models, plan["alias"][h] = MODELS if h == 0 else SLOPED + 2 if h < 3 else SLOPED, -1
+        models, plan["alias"][h] = MODELS if h == 0 else OVERTONE_MODELS if h < 3 else SLOPED, -1
         if h and fs - 2 * abs(line) < _ALIASED_HZ:  # its own mirror image
             models = SLOPED
         for lower in reversed(np.flatnonzero(plan["models"][:h])):
@@ -99,3 +108,4 @@ def _share_out(plan: Any, lines: Array, fs: float) -> None:
                 plan["alias"][h], plan["mirror"][h] = lower, np.sign(line * lines[lower])
                 models = min(models, SLOPED if apart > _SAME_HZ else 0)
         plan["models"][h] = models if abs(line) > LOWEST_FOLD_HZ else 0
+    plan["aliased"] = np.any((plan["alias"] >= 0) & (plan["models"] > 0))

@@ -13,7 +13,7 @@ import numpy as np
 from rtecg.filters.iir.kernel import flushed
 from rtecg.kernels import Array, Samples
 from rtecg.kernels.jit import inline, kernel, record
-from rtecg.kernels.lanes import WIDTH, lane, load, where
+from rtecg.kernels.lanes import WIDTH, load, where
 
 _FLOOR_MV = 10.0  # a smaller jump may be a heart beat
 _SEGMENT_S = 0.2  # the range is learnt per segment, so that an edge cannot widen it on its way up
@@ -103,13 +103,13 @@ def _skim(state: Array, x: Samples, first: int, end: int, c: int) -> bool:
         low, high, total = where(low > value, value, low), where(value > high, value, high), total + value
     for i in range(min(WIDTH, len(state) - c)):
         s = state[c + i]
-        reach = max(lane(high, i) - s.offset - s.level, s.level + s.offset - lane(low, i))
-        if s.since < s.edge + s.average or reach > s.limit or lane(total, i) != lane(total, i):
+        reach = max(high[i] - s.offset - s.level, s.level + s.offset - low[i])
+        if s.since < s.edge + s.average or reach > s.limit or total[i] != total[i]:
             return False
     for i in range(min(WIDTH, len(state) - c)):
         s = state[c + i]
-        s.total += lane(total, i) - (end - first) * s.offset
-        s.low, s.high = min(s.low, lane(low, i) - s.offset), max(s.high, lane(high, i) - s.offset)
+        s.total += total[i] - (end - first) * s.offset
+        s.low, s.high = min(s.low, low[i] - s.offset), max(s.high, high[i] - s.offset)
         s.count += end - first
         if s.count == s.segment:
             _end_segment(s)

@@ -2,13 +2,9 @@
 
 import math
 
-from rtecg.filters.mains.kernel.channel import LOST_S, begin_epoch, end_epoch, judge, sample
-from rtecg.filters.mains.kernel.envelope import weigh
-from rtecg.filters.mains.kernel.jumps import accept, try_jump, watch
+from rtecg.filters.mains.kernel.channel import LOST_S, begin_epoch, clean, end_epoch
 from rtecg.filters.mains.kernel.search import listen, survey
 from rtecg.filters.mains.kernel.state import (
-    HARMONICS,
-    HISTORY,
     PLAN_STEP_HZ,
     PLANS_PER_NOMINAL,
     REACH_HZ,
@@ -16,11 +12,12 @@ from rtecg.filters.mains.kernel.state import (
     MainsState,
     Oscillator,
     Plan,
-    power,
+    powers,
     scaled,
 )
 from rtecg.kernels import Array, Samples
-from rtecg.kernels.jit import reordering_kernel, subroutine
+from rtecg.kernels.jit import kernel, subroutine
+from rtecg.kernels.lanes import power
 
 _STEER_EVERY, _PULL = 4, 0.6  # epochs; the share of the frequency error that is corrected
 _STEER_CLARITY, _STEER_EVIDENCE = 4.0, 10.0
@@ -31,59 +28,39 @@ _CAUTION, _MOST_CAUTION, _CAUTION_DECAY = 5.0, 20.0, 0.998  # per line found; in
 _GIVE_UP_S = 8.0  # after this long without clear hum, only the search runs on
 
 
-@reordering_kernel
+@kernel
 def cancel(f: MainsState, x: Samples) -> int:
     """Returns how many reports it wrote; and one more if it stopped at `found_at`, for a new line."""
-    osc, comb, width, count = f.shared[0], f.comb[0], x.shape[1], 0
-    for n in range(len(x)):
-        starting = osc.hz and osc.in_epoch == osc.in_point == 0
+    osc, comb, width, count, done = f.shared[0], f.comb[0], x.shape[1], 0, 0
+    while done < len(x):
+        starting = osc.hz and osc.in_epoch == 0
         if starting and osc.epochs % _STEER_EVERY == 0:
             _tune(osc, f.plans[osc.plan])
-        plan = f.plans[osc.plan]
-        osc.in_point += 1
-        osc.now += 1
-        point_ends = osc.in_point == osc.stride
-        ending = point_ends and osc.in_epoch + 1 == plan.points
+        plan, carrier = f.plans[osc.plan], osc.carrier
+        left = plan.points * osc.stride - osc.in_epoch
+        rows = min(left, len(x) - done)
+        points, in_point = divmod(osc.in_point + rows, osc.stride)
         for c in range(width):
-            channel, tracker, jumps = f.channels[c], f.trackers[c], f.jumps[c]
+            channel = f.channels[c]
             if starting:
-                begin_epoch(osc, plan, channel, tracker, jumps)
-            x[n, c] = sample(osc, channel, x[n, c])
-            if point_ends:
-                channel.history[osc.points & (HISTORY - 1)] = channel.sum_input
-                if not osc.locked:
-                    listen(comb, f.resonators[c], channel.sum_input)
-                if osc.hz:
-                    passed = channel.sum_passed / osc.stride
-                    channel.energy += passed * passed
-                    if watch(jumps, channel.sum_residual / osc.stride, passed):
-                        try_jump(osc, plan, channel, jumps)
-                channel.sum_input = channel.sum_residual = channel.sum_passed = 0.0
-        if osc.hz:
-            for h in range(HARMONICS):
-                osc.carrier[h] *= osc.step[h]
-        if point_ends:
-            osc.in_point, osc.in_epoch, osc.points = 0, osc.in_epoch + 1, osc.points + 1
-        if not ending:
-            continue
+                begin_epoch(osc, plan, channel, f.trackers[c], f.jumps[c])
+            carrier = clean(osc, plan, channel, f.jumps[c], x[done : done + rows, c])
+            if not osc.locked:
+                listen(comb, f.resonators[c], channel.history, osc.points, points)
+        osc.carrier, osc.in_point, osc.points = carrier, in_point, osc.points + points
+        osc.now, osc.in_epoch, done = osc.now + rows, osc.in_epoch + rows, done + rows
+        if rows < left:
+            break
 
         osc.in_epoch, osc.epochs, osc.turn = 0, osc.epochs + 1, 0.0
         for c in range(width if osc.hz else 0):
-            channel, tracker, jumps = f.channels[c], f.trackers[c], f.jumps[c]
-            energy, weight = judge(osc, plan, channel, tracker, jumps), 0.0
-            if energy:
-                if jumps.trial:
-                    accept(tracker, plan, jumps.trial)
-                weight = weigh(tracker, energy, channel.demodulated[0], power(jumps.trial))
-                tracker.epochs, jumps.trial = plan.keep * tracker.epochs + 1, 0j
-            if tracker.epochs:
-                end_epoch(osc, plan, channel, tracker, jumps, weight)
+            end_epoch(osc, plan, f.channels[c], f.trackers[c], f.jumps[c])
         if osc.hz and osc.epochs % _STEER_EVERY == 0:
             count += _steer(osc, plan, f.channels, f.trackers, f.outbox[count])
         if not osc.locked and osc.now >= osc.next_survey:
             hz, height, tuned = survey(comb, f.resonators, osc.hz)
             if _retunes(osc, hz, height, tuned, comb.bandwidth):
-                osc.found_at = n + 1
+                osc.found_at = done
                 return count + 1
     return count
 
@@ -136,8 +113,6 @@ def _tune(osc: Oscillator, plan: Plan) -> None:
         first_plan = osc.plan - osc.plan % PLANS_PER_NOMINAL
         osc.plan = int(first_plan + (osc.hz - plan.nominal + REACH_HZ) / PLAN_STEP_HZ + 0.5)
     angle = 2 * math.pi * osc.hz / osc.fs
-    step = first_step = complex(math.cos(angle), math.sin(angle))
-    carrier = first = scaled(osc.carrier[0], 1.5 - 0.5 * power(osc.carrier[0]))  # back onto the unit circle
-    for h in range(HARMONICS):
-        osc.step[h], osc.carrier[h] = step, carrier
-        step, carrier = step * first_step, carrier * first
+    step = complex(math.cos(angle), math.sin(angle))
+    carrier = scaled(osc.carrier[0], 1.5 - 0.5 * power(osc.carrier[0]))  # back onto the unit circle
+    osc.step, osc.carrier = step * powers(step), carrier * powers(carrier)

@@ -1,24 +1,52 @@
-"""One channel: a sample, the end of an epoch, and the start of the next."""
+"""One channel: its samples, the end of an epoch, and the start of the next."""
 
 import math
 
+import numpy as np
+
 from rtecg.filters.iir.kernel import section
-from rtecg.filters.mains.kernel.envelope import advance, cancel_bias, follow
+from rtecg.filters.mains.kernel.envelope import (
+    advance,
+    cancel_bias,
+    follow_fundamental,
+    follow_overtones,
+    weigh,
+)
+from rtecg.filters.mains.kernel.jumps import accept, watch
 from rtecg.filters.mains.kernel.state import (
     HARMONICS,
+    HISTORY,
     MODELS,
+    OVERTONE_MODELS,
     SLOPED,
     STEADY,
     TIED,
+    Canceller,
     ChannelState,
+    Forecasts,
     JumpWatch,
     Oscillator,
     Plan,
     Tracker,
-    power,
+    powers,
     scaled,
 )
+from rtecg.kernels import Array
 from rtecg.kernels.jit import inline, subroutine
+from rtecg.kernels.lanes import (
+    Lanes,
+    Mask,
+    Phasors,
+    anywhere,
+    conjugate,
+    fused,
+    greatest,
+    places,
+    power,
+    summed,
+    where,
+)
+from rtecg.kernels.record import copied, put_back
 
 NO_ENERGY = 1e-60
 FIRST_LOSS = 0.3  # of every model, so that none is trusted on the luck of an epoch or two
@@ -35,130 +63,139 @@ _STUCK_S, _STUCK_UNDER_HUM_S = 0.1, 0.01  # where hum dominates, half a cycle wi
 
 
 @inline
-def sample(osc: Oscillator, channel: ChannelState, x: float) -> float:
-    """Through a gap, and while the input is stuck at a rail, the residual is held and the hum runs on."""
-    hum, carrier, amplitude, demodulated = 0.0, osc.carrier, channel.amplitude, channel.demodulated
-    if osc.hz:
-        for h in range(HARMONICS):
-            hum += (amplitude[h] * carrier[h]).real
-            amplitude[h] += channel.change[h]
-    channel.repeats = channel.repeats + 1 if x == channel.previous else 0
-    if x == x and channel.repeats < channel.stuck:
-        if channel.previous != channel.previous:
-            channel.origin = x
-        channel.previous, channel.residual = x, x - channel.origin - hum
-        x -= hum
-    else:
-        channel.missed += 1
-    channel.sum_input += channel.residual + hum
-    passed = section(osc.highpass, channel.z, channel.residual + 1e-100)  # never subnormal
-    if osc.hz:
-        channel.sum_residual += channel.residual
-        channel.sum_passed += passed
-        for h in range(HARMONICS):
-            demodulated[h] += scaled(carrier[h].conjugate(), passed)
-    return x
+def clean(osc: Oscillator, plan: Plan, channel: ChannelState, jumps: JumpWatch, x: Array) -> Phasors:
+    """Take the hum out of samples that lie within one epoch. Returns the carrier after them.
+
+    Through a gap, and while the input is stuck at a rail, the residual is held and the hum runs on.
+    """
+    s: Canceller = copied(channel.canceller)
+    carrier, in_point, point, tuned = osc.carrier, osc.in_point, osc.points, osc.hz > 0
+    for n in range(len(x)):
+        value, hum = x[np.uintp(n)], summed(s.amplitude * carrier).real if tuned else 0.0
+        s.repeats = s.repeats + 1 if value == s.previous else 0
+        if value == value and s.repeats < s.stuck:
+            if s.previous != s.previous:
+                s.origin = value
+            s.previous, s.residual, x[np.uintp(n)] = value, value - s.origin - hum, value - hum
+        else:
+            s.missed += 1
+        s.sum_input += s.residual + hum
+        passed = section(osc.highpass, s.z, s.residual + 1e-100)  # never subnormal
+        fundamental = carrier[0]
+        if tuned:
+            s.sum_residual += s.residual
+            s.sum_passed += passed
+            s.demodulated = fused(conjugate(carrier), passed, s.demodulated)
+            s.amplitude += s.change
+            carrier *= osc.step
+        in_point += 1
+        if in_point == osc.stride:
+            channel.history[point & (HISTORY - 1)] = s.sum_input
+            if tuned:
+                watch(osc, plan, s, jumps, point, fundamental)
+            s.sum_input = s.sum_residual = s.sum_passed = 0.0
+            in_point, point = 0, point + 1
+    put_back(channel.canceller, s)
+    return carrier
 
 
 @subroutine
-def judge(osc: Oscillator, plan: Plan, channel: ChannelState, tracker: Tracker, jumps: JumpWatch) -> float:
-    """The energy of the epoch that has ended, or 0 if it is of no use. It also decides a jump's trial."""
-    rows, size, trial = plan.points * osc.stride, power(tracker.level[0]), power(jumps.trial)
-    energy = 2 * channel.energy / plan.points  # so that a tone gives its amplitude squared
-    for h in range(HARMONICS):
-        channel.demodulated[h] = line = scaled(channel.demodulated[h], 2 / rows)
-        energy = max(energy, 0.5 * power(line))  # points hide the highest harmonics
-    energy += ROUNDING * size
-    if 3 * channel.missed > rows or energy < NO_ENERGY:
+def end_epoch(osc: Oscillator, plan: Plan, channel: ChannelState, tracker: Tracker, jumps: JumpWatch) -> None:
+    """Judge the epoch by its energy, decide a jump's trial, and correct the trackers."""
+    s, rows = channel.canceller, plan.points * osc.stride
+    size, trial, lines, weight = power(tracker.level[0]), power(jumps.trial), s.demodulated * (2 / rows), 0.0
+    # A tone gives its amplitude squared. Points hide the highest harmonics, which the lines do not.
+    energy = max(s.energy * (2 / plan.points), 0.5 * greatest(power(lines))) + ROUNDING * size
+    if 3 * s.missed > rows or energy < NO_ENERGY:
         tracker.share *= 0.98
-        return 0.0
-    channel.measured = osc.now
-    tracker.usual += 0.1 * (min(energy, 5 * max(tracker.usual, tracker.floor)) - tracker.usual)
-    if trial and energy > _CONFIRMED * trial:
+    else:
+        channel.measured = osc.now
+        tracker.usual += 0.1 * (min(energy, 5 * max(tracker.usual, tracker.floor)) - tracker.usual)
+        if not trial or energy <= _CONFIRMED * trial:
+            tracker.share += 0.1 * (size / (size + energy) - tracker.share)
+            if trial:
+                accept(tracker, plan, jumps.trial)
+            weight = weigh(tracker, energy, lines[0], trial)
+            tracker.epochs = plan.keep * tracker.epochs + 1
         jumps.trial = 0j
-        return 0.0
-    tracker.share += 0.1 * (size / (size + energy) - tracker.share)
-    return float(energy)
-
-
-@subroutine
-def end_epoch(
-    osc: Oscillator, plan: Plan, channel: ChannelState, tracker: Tracker, jumps: JumpWatch, weight: float
-) -> None:
+    if not tracker.epochs:
+        return
     advance(tracker, plan)
-    size = added = 0.0  # the power of what was subtracted, and how much that added to the signal's
-    tie = turn = 1 + 0j  # how the fundamental has just changed, as a factor for harmonic h; and its phase
-    for h in range(HARMONICS):
-        tie *= turn
-        if not plan.models[h]:
-            continue
-        back, before, alias = osc.carrier[h].conjugate(), tracker.level[h], plan.alias[h]
-        miss, image = channel.demodulated[h] * plan.undo[h], plan.image[h] * back * back
-        size += plan.gain[h] * power(before)
-        added += plan.gain[h] * (power(miss) - power(miss + before + image * before.conjugate()))
-        if h == 0:
-            miss += tracker.leftover
-            if weight and tracker.epochs > 10:
-                cancel_bias(tracker, miss, 1 - plan.keep)
-        elif alias >= 0:
-            # An alias's fast models follow this line too, and turn its phase so far that the two would
-            # run away together. So what they took is given back.
-            taken = tracker.fast_part[alias] * osc.carrier[alias]
-            miss += complex(taken.real, plan.mirror[h] * taken.imag) * back
-        tracker.fast_part[h] = before - tracker.a[h, STEADY]
-        tracker.a[h, TIED] *= tie
-        follow(tracker, plan, h, miss, image, weight)
-        if (
-            h == 0
-            and tracker.clarity > _VERY_CLEAR
-            and power(tracker.level[0] - before) < 0.04 * power(before)
-        ):
-            tie = scaled(tracker.level[0] * before.conjugate(), 1 / power(before))
-            turn = scaled(tie, 1 / math.sqrt(power(tie)))
+    h, before, back = places(), tracker.level, conjugate(osc.carrier)
+    miss, image = lines * plan.undo, plan.image * back * back
+    seen = miss + before + image * conjugate(before)
+    # The power of what was subtracted, and how much that added to the signal's.
+    gain = where(plan.models > 0, plan.gain, 0)
+    size, added = summed(gain * power(before)), summed(gain * (power(miss) - power(seen)))
+    if plan.aliased:
+        seen += _taken_by_aliases(osc, plan, tracker) * back
+    leftover = tracker.leftover
+    if weight and tracker.epochs > 10:
+        cancel_bias(tracker, miss[0] + leftover, 1 - plan.keep)
+    follow_fundamental(tracker, plan, seen[0] + leftover, image[0], weight)
+    level, old = tracker.level[0], before[0]
+    if tracker.clarity > _VERY_CLEAR and power(level - old) < 0.04 * power(old):
+        tie = scaled(level * old.conjugate(), 1 / power(old))  # harmonic h turns h times as far
+        ties = tie * powers(scaled(tie, 1 / math.sqrt(power(tie))))
+        tracker.overtones[TIED].a *= where((h > 0) & (plan.models > 0), ties, 1)
+    follow_overtones(tracker, plan, seen, image, weight)
     if weight:
-        tracker.harm += 0.08 * (
-            min(added / (size + max(tracker.last - added, NO_ENERGY)), 2.0) - tracker.harm
-        )
-        size = power(tracker.level[0])
-        jumps.least = max(_LEAST_JUMP * size, _OVER_NOISE * tracker.usual)
-        jumps.most = _MOST_JUMP * size if tracker.clarity > _CLEAR else 0.0
+        harm = min(added / (size + max(tracker.last - added, NO_ENERGY)), 2.0)
+        tracker.harm += 0.08 * (harm - tracker.harm)
+        jumps.least = max(_LEAST_JUMP * power(level), _OVER_NOISE * tracker.usual)
+        jumps.most = _MOST_JUMP * power(level) if tracker.clarity > _CLEAR else 0.0
+
+
+@inline
+def _taken_by_aliases(osc: Oscillator, plan: Plan, tracker: Tracker) -> Phasors:
+    """What each harmonic's alias has subtracted beyond its steady model, which is to be given back.
+
+    The alias's fast models follow this line too, and turn its phase so far that the two would run away.
+    """
+    steady = where(places() == 0, tracker.fundamental.a[STEADY], tracker.overtones[STEADY].a)
+    fast, taken = (tracker.level - steady) * osc.carrier, places() * 0j
+    for h in range(1, HARMONICS):
+        if plan.alias[h] >= 0:
+            part = fast[plan.alias[h]]
+            taken = where(places() == h, complex(part.real, plan.mirror[h] * part.imag), taken)
+    return taken
+
+
+@inline
+def _forget(f: Forecasts, which: Mask, loss: float) -> None:
+    f.a, f.b, f.loss = where(which, 0, f.a), where(which, 0, f.b), where(which, loss, f.loss)
+
+
+@inline
+def _spin(f: Forecasts, angle: Lanes) -> None:
+    change = f.a * angle * -1j
+    f.a, f.b = f.a + 0.5 * change, f.b + change
 
 
 @subroutine
 def begin_epoch(
     osc: Oscillator, plan: Plan, channel: ChannelState, tracker: Tracker, jumps: JumpWatch
 ) -> None:
-    rows = plan.points * osc.stride
-    stale = osc.now - channel.measured > _STALE_S * osc.fs or tracker.harm > _MOST_HARM
+    s, rows, now, k = channel.canceller, plan.points * osc.stride, osc.now + 1, places()
+    level, slope = tracker.level, tracker.slope
+    stale = now - channel.measured > _STALE_S * osc.fs or tracker.harm > _MOST_HARM
+    dropped = k > -1 if stale else (plan.models == 0) & (tracker.overtones[0].loss > 0)
     if stale:
         tracker.epochs = tracker.share = tracker.clarity = tracker.harm = jumps.most = 0.0
         jumps.trial = tracker.bias = tracker.leftover = 0j
-        channel.measured, osc.heard = osc.now, min(osc.heard, int(osc.now - LOST_S * osc.fs))
-    for h in range(HARMONICS):
-        a, b, loss, level, slope = (
-            tracker.a[h],
-            tracker.b[h],
-            tracker.loss[h],
-            tracker.level[h],
-            tracker.slope[h],
-        )
-        if stale or (loss[0] and not plan.models[h]):
-            level = slope = 0j
-            for m in range(MODELS):
-                a[m], b[m], loss[m] = 0j, 0j, FIRST_LOSS if stale else 0.0
-        elif osc.turn:  # models with a slope keep their course; the others go along with the new frequency
-            spin = complex(0.0, -osc.turn * (h + 1))
-            for m in range(SLOPED, plan.models[h]):
-                change = spin * a[m]
-                a[m] += scaled(change, 0.5)
-                b[m] += change
-            if h == 0:
-                level, slope = level + scaled(spin * level, 0.5), slope + spin * level
-        tracker.level[h], channel.demodulated[h] = level, 0j
-        channel.amplitude[h], channel.change[h] = (
-            level - scaled(slope, 0.5 - 0.5 / rows),
-            scaled(slope, 1 / rows),
-        )
-    channel.amplitude[0] += jumps.trial + tracker.leftover
-    channel.energy, channel.missed = 0.0, 0
-    channel.stuck = int(osc.fs * (_STUCK_UNDER_HUM_S if tracker.share > 0.8 else _STUCK_S) + 1)
+        channel.measured, osc.heard = now, min(osc.heard, int(now - LOST_S * osc.fs))
+        _forget(tracker.fundamental, dropped, FIRST_LOSS)
+    if anywhere(dropped):
+        level, slope = where(dropped, 0, level), where(dropped, 0, slope)
+        for m in range(OVERTONE_MODELS):
+            _forget(tracker.overtones[m], dropped, FIRST_LOSS if stale else 0.0)
+    if osc.turn:  # models with a slope keep their course; the others go along with the new frequency
+        _spin(tracker.fundamental, where((k > SLOPED - 1) & (k < MODELS), osc.turn, 0))
+        for m in range(SLOPED, OVERTONE_MODELS):
+            _spin(tracker.overtones[m], where(plan.models > m, osc.turn * (k + 1), 0))
+        change = level * where(k == 0, osc.turn, 0) * -1j
+        level, slope = level + 0.5 * change, slope + change
+    tracker.level, s.change = level, slope * (1 / rows)
+    s.amplitude = level - slope * (0.5 - 0.5 / rows) + where(k == 0, jumps.trial + tracker.leftover, 0)
+    s.demodulated, s.energy, s.missed = 0j, 0.0, 0
+    s.stuck = int(osc.fs * (_STUCK_UNDER_HUM_S if tracker.share > 0.8 else _STUCK_S) + 1)

@@ -6,20 +6,37 @@ that epoch, so a QRS or a burst of muscle noise counts for next to nothing.
 No one speed suits both steady and changing hum. So several Kalman filters run side by side, on
 a' = a + b, b' = damping b, and their forecasts are mixed by how well each has done lately. One of them
 always says that there is no hum. Their covariances are the same for every harmonic.
+
+The fundamental has a model in each lane. The overtones depend on its result, so they come after it, with a
+harmonic in each lane.
 """
 
 import math
 
 from rtecg.filters.mains.kernel.state import (
     MODELS,
+    OVERTONE_MODELS,
     SLOPED,
     STEADY,
+    Forecasts,
     Plan,
     Tracker,
-    power,
     scaled,
 )
-from rtecg.kernels.jit import subroutine
+from rtecg.kernels.jit import inline, subroutine
+from rtecg.kernels.lanes import (
+    Lanes,
+    Mask,
+    Phasors,
+    conjugate,
+    fused,
+    least,
+    places,
+    power,
+    smaller,
+    summed,
+    where,
+)
 
 _FLOOR_RATE, _FLOOR_FALL = 0.025, 20.0  # per epoch; the most that one quiet epoch counts for
 _RUN_RATE, _RUN_LIMIT = 0.25, 0.6  # misses that keep pointing one way mean that the hum has changed
@@ -45,58 +62,88 @@ def weigh(tracker: Tracker, energy: float, miss: complex, jump: float) -> float:
     if power(tracker.run) > _RUN_LIMIT:
         doubt, slope_doubt = doubt + 3 * energy, slope_doubt + 0.01 * energy
         tracker.floor, tracker.run = max(tracker.floor, 1e-3 * energy), 0j
-    for m in range(STEADY, MODELS):
-        paa, pab = known * tracker.paa[m] + doubt, known * tracker.pab[m]
-        k = 1 / (paa + noise)
-        tracker.ka[m], tracker.kb[m] = paa * k, pab * k
-        tracker.paa[m], tracker.pab[m] = paa * k * noise, pab * k * noise
-        tracker.pbb[m] = known * tracker.pbb[m] - pab * pab * k + (slope_doubt if m >= SLOPED else 0.0)
+    m = places()
+    paa, pab = known * tracker.paa + where((m > 0) & (m < MODELS), doubt, 0), known * tracker.pab
+    k = 1 / (paa + noise)
+    tracker.ka, tracker.kb = paa * k, pab * k
+    tracker.paa, tracker.pab = paa * k * noise, pab * k * noise
+    tracker.pbb = known * tracker.pbb - pab * pab * k + where((m > SLOPED - 1) & (m < MODELS), slope_doubt, 0)
     return 1 / noise
 
 
-@subroutine
+@inline
 def advance(tracker: Tracker, plan: Plan) -> None:
     """Carry the covariances to the next epoch. Process noise scales with the floor, so speeds are fixed."""
-    d = plan.damping
-    for m in range(STEADY, MODELS):
-        pab, pbb = tracker.pab[m], tracker.pbb[m]
-        tracker.paa[m] += 2 * pab + pbb + plan.qa[m] * tracker.floor
-        tracker.pab[m], tracker.pbb[m] = d * (pab + pbb), d * d * pbb + plan.qb[m] * tracker.floor
+    d, pab, pbb = plan.damping, tracker.pab, tracker.pbb
+    tracker.paa += 2 * pab + pbb + plan.qa * tracker.floor
+    tracker.pab, tracker.pbb = d * (pab + pbb), d * d * pbb + plan.qb * tracker.floor
+
+
+@inline
+def _correct(
+    f: Forecasts, running: Mask, plan: Plan, error: Phasors, weight: Lanes, ka: Lanes, kb: Lanes, keep: float
+) -> Lanes:
+    """Take the errors of an epoch, and forecast the next. Returns the losses; infinite where none runs."""
+    loss = fused(f.loss, keep, smaller(power(error) * weight, _WORST_LOSS))
+    slope = fused(error, kb, f.b)
+    f.a = where(running, fused(error, ka, f.a) + slope, f.a)
+    f.b, f.loss = where(running, slope * plan.damping, f.b), where(running, loss, f.loss)
+    return where(running, loss, math.inf)
+
+
+@inline
+def _odds(excess: Lanes) -> Lanes:
+    """exp(-_TRUST x), as (1 - _TRUST x / 16)^16."""
+    w = fused(excess, -_TRUST / 16, 1)
+    w = where(w > 0.1, w, 0)
+    for _ in range(4):
+        w *= w
+    return w
 
 
 @subroutine
-def follow(tracker: Tracker, plan: Plan, h: int, miss: complex, image: complex, weight: float) -> None:
-    """Take an epoch in which harmonic `h` was `miss` off, and forecast the next. A `weight` of 0 coasts."""
-    a, b, loss, prior, models = tracker.a[h], tracker.b[h], tracker.loss[h], plan.prior[h], plan.models[h]
-    gain, mirrored, level = plan.gain[h], power(image), tracker.level[h]
-    seen = miss + level + image * level.conjugate()
-    scale, keep, best = 1 / (1 + mirrored) if weight else 0.0, plan.keep if weight else 1.0, math.inf
-    for m in range(models):
-        forecast = a[m]
-        error = scaled(seen - forecast - image * forecast.conjugate() if mirrored else seen - forecast, scale)
-        loss[m] = lost = keep * loss[m] + min(power(error) * gain * weight, _WORST_LOSS)
-        best = min(best, lost)
-        slope = b[m] + scaled(error, tracker.kb[m])
-        a[m], b[m] = forecast + scaled(error, tracker.ka[m]) + slope, scaled(slope, plan.damping)
-
-    sharpness = tracker.epochs / (
-        best + 0.01
-    )  # 1 / the share of an epoch's energy that lies at this frequency
-    level, slope, total, variance = 0j, 0j, 0.0, 1e-200
-    for m in range(models):
-        w = 1 - (loss[m] - best) * sharpness * (_TRUST / 16)
-        if w > 0.1:
-            w = w**16 * prior[m]  # (1 - x/16)^16 for exp(-x)
-            if h == 0 and m == STEADY:  # real hum always wanders, and where it is strong that shows
-                w *= 1 - 0.85 * tracker.share
-            level, slope = level + scaled(a[m], w), slope + scaled(b[m], w)
-            total, variance = total + w, variance + w * tracker.paa[m]
-    clarity, gate = power(level) * gain * sharpness / (total * variance), _GATE
-    if h == 0:
-        tracker.clarity, tracker.evidence = clarity if weight else 0.0, (loss[0] - best) * sharpness
-        gate = _GATE if tracker.evidence > _PROVEN else _GATE_UNPROVEN
+def follow_fundamental(tracker: Tracker, plan: Plan, seen: complex, image: complex, weight: float) -> None:
+    """Take an epoch in which its amplitude was `seen`, and forecast the next. A `weight` of 0 coasts."""
+    f, m, gain = tracker.fundamental, places(), plan.gain[0]
+    scale, keep = (1 / (1 + power(image)), plan.keep) if weight else (0.0, 1.0)
+    error = (seen - f.a - image * conjugate(f.a)) * scale
+    loss = _correct(f, m < MODELS, plan, error, gain * weight + 0 * m, tracker.ka, tracker.kb, keep)
+    best = least(loss)
+    sharpness = tracker.epochs / (best + 0.01)  # 1 / the share of an epoch's energy that is at this frequency
+    # Real hum always wanders, and where it is strong that shows.
+    w = _odds((loss - best) * sharpness) * (plan.prior * where(m == STEADY, 1 - 0.85 * tracker.share, 1))
+    level, total, variance = summed(f.a * w), summed(w), summed(w * tracker.paa) + 1e-200
+    clarity = power(level) * gain * sharpness / (total * variance)
+    tracker.clarity, tracker.evidence = clarity if weight else 0.0, (loss[0] - best) * sharpness
+    gate = _GATE if tracker.evidence > _PROVEN else _GATE_UNPROVEN
     k = (1 - (gate / (gate + clarity)) ** 2) / total
-    tracker.level[h], tracker.slope[h] = scaled(level, k), scaled(slope, k)
+    tracker.level = where(m == 0, scaled(level, k), tracker.level)
+    tracker.slope = where(m == 0, scaled(summed(f.b * w), k), tracker.slope)
+
+
+@subroutine
+def follow_overtones(tracker: Tracker, plan: Plan, seen: Phasors, image: Phasors, weight: float) -> None:
+    """The same for all the other harmonics at once."""
+    models, none = where(places() > 0, plan.models, 0), 0 * places()
+    scale, keep = (1.0, plan.keep) if weight else (0.0, 1.0)
+    scales, best = scale / (1 + power(image)), none + 1e300
+    for m in range(OVERTONE_MODELS):
+        f = tracker.overtones[m]
+        error = (seen - f.a - image * conjugate(f.a)) * scales
+        ka, kb = none + tracker.ka[m], none + tracker.kb[m]
+        best = smaller(best, _correct(f, models > m, plan, error, plan.gain * weight, ka, kb, keep))
+    sharpness = tracker.epochs / (where(models > 0, best, 1) + 0.01)
+    level, slope, total, variance = none * 0j, none * 0j, where(models > 0, 0, 1), none + 1e-200
+    for m in range(OVERTONE_MODELS):
+        f = tracker.overtones[m]
+        w = _odds(where(models > m, f.loss - best, math.inf) * sharpness) * plan.overtone_prior[m]
+        level, slope = level + f.a * w, slope + f.b * w
+        total, variance = total + w, variance + w * tracker.paa[m]
+    doubt = _GATE * total * variance
+    doubt = doubt / (doubt + power(level) * plan.gain * sharpness)  # gate / (gate + clarity)
+    k = (1 - doubt * doubt) / total
+    tracker.level = where(models > 0, level * k, tracker.level)
+    tracker.slope = where(models > 0, slope * k, tracker.slope)
 
 
 @subroutine

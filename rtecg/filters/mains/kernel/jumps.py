@@ -8,59 +8,64 @@ only if the next epoch is then quiet. So a mistake lasts an epoch or two, and is
 import math
 
 from rtecg.filters.mains.kernel.state import (
-    HARMONICS,
+    MODELS,
+    OVERTONE_MODELS,
     STEADY,
     WINDOW,
-    ChannelState,
+    Canceller,
     JumpWatch,
     Oscillator,
     Plan,
     Tracker,
-    power,
+    powers,
     scaled,
 )
 from rtecg.kernels.jit import inline, subroutine
+from rtecg.kernels.lanes import WIDTH, peek, places, power, summed, where
 
 _EXPLAINED = 0.9  # the share of the variance that the tone must have
 _SPOILT = 1 << 40  # missed samples
 
 
 @inline
-def watch(jumps: JumpWatch, residual: float, passed: float) -> bool:
-    """Take a point of the residual and of its high-passed form. Is there enough left over for a jump?"""
-    jumps.at = (jumps.at + 1) & (WINDOW - 1)
-    jumps.recent[jumps.at] = jumps.recent[jumps.at + WINDOW] = residual
-    jumps.filled += 1
-    jumps.burst += 0.25 * (2 * passed * passed + 1e-100 - jumps.burst)
-    return bool(jumps.most and jumps.burst > 0.5 * jumps.least)
+def watch(osc: Oscillator, plan: Plan, s: Canceller, jumps: JumpWatch, point: int, carrier: complex) -> None:
+    """Take the point that has just ended, and try a jump if enough is left over for one."""
+    at, passed = point & (WINDOW - 1), s.sum_passed * osc.per_stride
+    jumps.recent[at] = jumps.recent[at + WINDOW] = s.sum_residual * osc.per_stride
+    s.energy += passed * passed
+    s.burst = 0.75 * s.burst + (0.5 * passed * passed + 1e-100)
+    if jumps.most and s.burst > 0.5 * jumps.least and point + 1 - jumps.since >= plan.window:
+        tone, base = _fit_tone(plan, jumps, at)
+        jump = tone * carrier.conjugate()
+        if jumps.least < power(jump) < jumps.most:
+            jumps.trial += jump
+            s.amplitude += where(places() == 0, jump, 0)
+            jumps.since, s.missed = point + 1, _SPOILT
+            s.z[0], s.z[1] = -osc.highpass[0] * base, osc.highpass[2] * base  # settled, so it does not ring
 
 
 @subroutine
-def try_jump(osc: Oscillator, plan: Plan, channel: ChannelState, jumps: JumpWatch) -> None:
-    newest, u, v, total, square = jumps.recent[jumps.at], 0.0, 0.0, 0.0, 0.0
-    for age in range(plan.window):
-        value = jumps.recent[jumps.at + WINDOW - age] - newest
-        u, v = u + value * plan.basis[0, age], v + value * plan.basis[1, age]
-        total, square = total + value, square + value * value
-    if jumps.filled < plan.window or u * u + v * v <= _EXPLAINED * (square - total * total / plan.window):
-        return
-    jump = (scaled(plan.tones[0], u) + scaled(plan.tones[1], v)) * osc.carrier[0].conjugate()
-    if jumps.least < power(jump) < jumps.most:
-        jumps.trial += jump
-        channel.amplitude[0] += jump
-        jumps.filled, channel.missed = 0, _SPOILT
-        base = newest + total / plan.window  # the high-pass settles on it, so that it does not ring
-        channel.z[0], channel.z[1] = -osc.highpass[0] * base, osc.highpass[2] * base
+def _fit_tone(plan: Plan, jumps: JumpWatch, at: int) -> tuple[complex, float]:
+    """The tone and the constant in the latest residual; no tone unless they explain nearly all of it."""
+    newest = jumps.recent[at]
+    us = vs = totals = squares = 0 * places()
+    for i in range(0, WINDOW, WIDTH):
+        values = where(peek(plan.basis[2], i) > 0, peek(jumps.recent, at + 1 + i) - newest, 0)
+        us, vs = us + values * peek(plan.basis[0], i), vs + values * peek(plan.basis[1], i)
+        totals, squares = totals + values, squares + values * values
+    u, v, total = summed(us), summed(vs), summed(totals)
+    if u * u + v * v <= _EXPLAINED * (summed(squares) - total * total / plan.window):
+        return 0j, 0.0
+    return scaled(plan.tones[0], u) + scaled(plan.tones[1], v), newest + total / plan.window
 
 
 @subroutine
 def accept(tracker: Tracker, plan: Plan, jump: complex) -> None:
     """Move every model by a jump of the fundamental. The hum's waveform is taken to keep its shape."""
-    ratio = 1 + scaled(jump * tracker.level[0].conjugate(), 1 / (power(tracker.level[0]) + 1e-200))
-    turn = scaled(ratio, 1 / math.sqrt(power(ratio) + 1e-200))
-    for h in range(HARMONICS):
-        change = tracker.level[h] * (ratio - 1) if h else jump
-        for m in range(STEADY, plan.models[h]):
-            tracker.a[h, m] += change
-        ratio *= turn
-    tracker.level[0] += jump
+    k, level = places(), tracker.level[0]
+    ratio = 1 + scaled(jump * level.conjugate(), 1 / (power(level) + 1e-200))
+    change = tracker.level * (ratio * powers(scaled(ratio, 1 / math.sqrt(power(ratio) + 1e-200))) - 1)
+    tracker.fundamental.a += where((k > 0) & (k < MODELS), jump, 0)
+    for m in range(STEADY, OVERTONE_MODELS):
+        tracker.overtones[m].a += where((k > 0) & (plan.models > m), change, 0)
+    tracker.level += where(k == 0, jump, 0)

@@ -10,13 +10,14 @@ import math
 from rtecg.filters.iir.kernel import section
 from rtecg.kernels import Array
 from rtecg.kernels.jit import inline, subroutine
-from rtecg.kernels.record import State, array
+from rtecg.kernels.lanes import WIDTH, LaneState, fused, greatest, larger, least, peek, places, poke, where
+from rtecg.kernels.record import array, copied, put_back
 
 PER_NOMINAL, SPACING_HZ = 16, 0.25  # resonators around each of the two nominal frequencies
 _BINS = 2 * PER_NOMINAL
 
 
-class Comb(State):
+class Comb(LaneState):
     hz: Array = array(float, _BINS)
     cosine: Array = array(float, _BINS)  # 2 r cos(w)
     r2: float
@@ -27,7 +28,7 @@ class Comb(State):
     height: Array = array(float, _BINS)  # the spectrum, on the channel where it is highest
 
 
-class Resonators(State):
+class Resonators(LaneState):
     s1: Array = array(float, _BINS)
     s2: Array = array(float, _BINS)
     z: Array = array(float, 2, 2)  # the band-pass
@@ -36,31 +37,40 @@ class Resonators(State):
 
 
 @inline
-def listen(comb: Comb, s: Resonators, x: float) -> None:
-    # The tiny inputs keep a flat line from decaying into subnormal numbers.
-    v = section(comb.band[1], s.z[1], section(comb.band[0], s.z[0], x + 1e-100) + 1e-100)
-    s.square += comb.rate * (v * v + 1e-60 - s.square)
-    y, r2 = v / math.sqrt(s.square), comb.r2
-    s.total = r2 * s.total + y * y
-    for k in range(_BINS):
-        s.s1[k], s.s2[k] = y + comb.cosine[k] * s.s1[k] - r2 * s.s2[k], s.s1[k]
+def listen(comb: Comb, resonators: Resonators, history: Array, first: int, count: int) -> None:
+    """Take `count` points from the ring `history`."""
+    s: Resonators = copied(resonators)
+    for point in range(first, first + count):
+        # The tiny inputs keep a flat line from decaying into subnormal numbers.
+        x = history[point & (len(history) - 1)] + 1e-100
+        v = section(comb.band[1], s.z[1], section(comb.band[0], s.z[0], x) + 1e-100)
+        s.square += comb.rate * (v * v + 1e-60 - s.square)
+        y = v / math.sqrt(s.square)
+        s.total = comb.r2 * s.total + y * y
+        for k in range(0, _BINS, WIDTH):
+            s1 = peek(s.s1, k)
+            poke(s.s1, k, fused(s1, peek(comb.cosine, k), fused(peek(s.s2, k), -comb.r2, y)))
+            poke(s.s2, k, s1)
+    put_back(resonators, s)
 
 
 @subroutine
 def survey(comb: Comb, resonators: Array, tuned_hz: float) -> tuple[float, float, float]:
     """The frequency and height of the highest line, and the height of the spectrum at `tuned_hz`."""
-    top, tuned, height = 0, 0.0, comb.height
-    for k in range(_BINS):
-        highest = 0.0
+    height, tops = comb.height, places()
+    highest = near_tuned = 0 * tops
+    for k in range(0, _BINS, WIDTH):
+        heights = 0 * tops
         for c in range(len(resonators)):
             s = resonators[c]
-            power = s.s1[k] * (s.s1[k] - comb.cosine[k] * s.s2[k]) + comb.r2 * s.s2[k] * s.s2[k]
-            highest = max(highest, power / (s.total + 1))
-        height[k] = highest * comb.gain[k]
-        if height[k] > height[top]:
-            top = k
-        if abs(comb.hz[k] - tuned_hz) < SPACING_HZ:
-            tuned = max(tuned, height[k])
+            s1, s2 = peek(s.s1, k), peek(s.s2, k)
+            power = s1 * (s1 - peek(comb.cosine, k) * s2) + comb.r2 * s2 * s2
+            heights = larger(power * (1 / (s.total + 1)), heights)
+        heights, off = heights * peek(comb.gain, k), peek(comb.hz, k) - tuned_hz
+        poke(height, k, heights)
+        tops, highest = where(heights > highest, places() + k, tops), larger(heights, highest)
+        near_tuned = larger(where((off > -SPACING_HZ) & (off < SPACING_HZ), heights, 0), near_tuned)
+    top, tuned = int(least(where(highest < greatest(highest), _BINS, tops))), greatest(near_tuned)
     if not 0 < top % PER_NOMINAL < PER_NOMINAL - 1:  # the skirt of a line that is out of range
         return 0.0, 0.0, tuned
     # The reciprocal of a resonance curve is a parabola.

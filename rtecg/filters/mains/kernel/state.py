@@ -1,20 +1,25 @@
-"""The tables and the state of the mains canceller."""
+"""The tables and the state of the mains canceller.
+
+Lanes and phasors hold one value for each harmonic, unless a comment says that it is one for each model.
+"""
 
 from typing import NamedTuple
 
 from rtecg.kernels import Array
 from rtecg.kernels.jit import inline
+from rtecg.kernels.lanes import WIDTH, Lanes, LaneState, Phasors, places, where
 from rtecg.kernels.record import State, array
 
-HARMONICS = 8
+HARMONICS = WIDTH
 # The models: no hum; a steady amplitude; one tied to the fundamental's changes; then those with a slope.
 STEADY, TIED, SLOPED, MODELS = 1, 2, 3, 7
+OVERTONE_MODELS = 5  # the most that a harmonic above the fundamental runs
 REACH_HZ, PLAN_STEP_HZ = 1.8, 0.05  # plans cover this much on each side of 50 and of 60 Hz
 PLANS_PER_NOMINAL = 2 * round(REACH_HZ / PLAN_STEP_HZ) + 1
 WINDOW, HISTORY = 32, 256  # points that are kept to find jumps, and for the first fit; powers of 2
 
 
-class Plan(State):
+class Plan(LaneState):
     """What depends on the frequency."""
 
     hz: float
@@ -22,30 +27,31 @@ class Plan(State):
     points: int  # in an epoch
     keep: float  # per epoch, of the losses and of the slopes
     damping: float
-    qa: Array = array(float, MODELS)  # the process noise of each model
-    qb: Array = array(float, MODELS)
-    prior: Array = array(float, HARMONICS, MODELS)
-    models: Array = array(int, HARMONICS)  # how many each harmonic runs; 0 if it is left alone
-    gain: Array = array(
-        float, HARMONICS
-    )  # of the high-pass, in power; and the reciprocal of its complex gain
-    undo: Array = array(complex, HARMONICS)
-    image: Array = array(complex, HARMONICS)  # near half the rate, an amplitude a is measured as a + image a*
+    qa: Lanes  # for each model: the process noise, and the prior odds in the fundamental and in an overtone
+    qb: Lanes
+    prior: Lanes
+    overtone_prior: Lanes
+    models: Lanes  # how many each harmonic runs; 0 if it is left alone
+    gain: Lanes  # of the high-pass, in power; and the reciprocal of its complex gain
+    undo: Phasors
+    image: Phasors  # near half the rate, an amplitude a is measured as a + image a*
     alias: Array = array(int, HARMONICS)  # a lower harmonic that folds to nearly the same place, or -1
     mirror: Array = array(float, HARMONICS)  # -1 if that one turns the other way
-    window: int  # the fit that finds jumps
-    basis: Array = array(float, 2, WINDOW)
+    aliased: bool  # some harmonic that is followed has an alias
+    window: int  # the fit that finds jumps: its points, and two tones and a constant on them, oldest first
+    basis: Array = array(float, 3, WINDOW)
     tones: Array = array(complex, 2)
 
 
-class Oscillator(State):
+class Oscillator(LaneState):
     fs: float
-    stride: int  # samples in a point
+    stride: int  # samples in a point, and its reciprocal
+    per_stride: float
     highpass: Array = array(float, 6)
     hz: float  # 0 while there is no hum
     plan: int
-    carrier: Array = array(complex, HARMONICS)  # exp(i h phase), and its factor per sample
-    step: Array = array(complex, HARMONICS)
+    carrier: Phasors  # exp(i h phase), and its factor per sample
+    step: Phasors
     turn: float  # how much the last steering changed the frequency, in radians per epoch
     locked: bool  # the tuned line outweighs all else on some channel, so the search can rest
     caution: float  # how much higher than usual a new line must be
@@ -53,18 +59,19 @@ class Oscillator(State):
     now: int  # samples, points and epochs so far
     points: int
     epochs: int
-    in_point: int
+    in_point: int  # samples so far in this point, and in this epoch
     in_epoch: int
     heard: int  # the sample at which hum was last clear; those of the next report and survey
     next_report: int
     next_survey: int
 
 
-class ChannelState(State):
-    worth: float  # the square of the unit in mV, to find the worst channel
-    amplitude: Array = array(complex, HARMONICS)  # A_h, and its change per sample
-    change: Array = array(complex, HARMONICS)
-    demodulated: Array = array(complex, HARMONICS)  # sums over the epoch
+class Canceller(LaneState):
+    """What changes with every sample of a channel."""
+
+    amplitude: Phasors  # A_h, and its change per sample
+    change: Phasors
+    demodulated: Phasors  # sums over the epoch
     energy: float
     missed: int
     sum_input: float  # sums over the point
@@ -76,24 +83,34 @@ class ChannelState(State):
     repeats: int  # how often it has come again, and from how many on the input counts as stuck
     stuck: int
     residual: float
+    burst: float  # the residual's power over the last few points
+
+
+class ChannelState(LaneState):
+    canceller: Canceller
+    worth: float  # the square of the unit in mV, to find the worst channel
     measured: int  # the sample at which the last usable epoch ended
     history: Array = array(float, HISTORY)
 
 
-class Tracker(State):
-    a: Array = array(complex, HARMONICS, MODELS)  # at the middle of the coming epoch
-    b: Array = array(complex, HARMONICS, MODELS)  # per epoch
-    loss: Array = array(
-        float, HARMONICS, MODELS
-    )  # leaky sums of the weighted squared errors of the forecasts
-    paa: Array = array(float, MODELS)  # the covariance
-    pab: Array = array(float, MODELS)
-    pbb: Array = array(float, MODELS)
-    ka: Array = array(float, MODELS)  # the gains for this epoch
-    kb: Array = array(float, MODELS)
-    level: Array = array(complex, HARMONICS)  # the mixed a and b: what is subtracted
-    slope: Array = array(complex, HARMONICS)
-    fast_part: Array = array(complex, HARMONICS)  # what was subtracted beyond the steady model
+class Forecasts(LaneState):
+    """Eight Kalman filters side by side."""
+
+    a: Phasors  # at the middle of the coming epoch
+    b: Phasors  # per epoch
+    loss: Lanes  # a leaky sum of the weighted squared errors
+
+
+class Tracker(LaneState):
+    fundamental: Forecasts  # for each model
+    overtones: Array = array(Forecasts.dtype, OVERTONE_MODELS)  # the fundamental's lane is not used
+    paa: Lanes  # for each model: the covariance, and the gains for this epoch
+    pab: Lanes
+    pbb: Lanes
+    ka: Lanes
+    kb: Lanes
+    level: Phasors  # the mixed a and b: what is subtracted
+    slope: Phasors
     epochs: float  # how many the losses hold; 0 before the first
     floor: float  # energies: of a quiet epoch (a harmonic mean), of a usual one, and of the last one
     usual: float
@@ -111,9 +128,7 @@ class Tracker(State):
 
 class JumpWatch(State):
     recent: Array = array(float, 2 * WINDOW)  # the residual, written twice so that any window is in one piece
-    at: int
-    filled: int
-    burst: float  # the residual's power over the last few points
+    since: int  # the point from which on it is of use
     least: float  # the powers between which a jump is believed
     most: float
     trial: complex  # the jump of the fundamental that is on trial
@@ -137,11 +152,15 @@ class MainsState(NamedTuple):
 
 
 @inline
-def power(z: complex) -> float:
-    return z.real * z.real + z.imag * z.imag
-
-
-@inline
 def scaled(z: complex, k: float) -> complex:
     """z k, without the two products by zero."""
     return complex(z.real * k, z.imag * k)
+
+
+@inline
+def powers(z: complex) -> Phasors:
+    """1, z, z^2 and so on."""
+    k, square = places(), z * z
+    low = where(k > 3, k - 4, k)
+    last_bit = where(low > 1, low - 2, low)
+    return where(k > 3, square * square, 1) * where(low > 1, square, 1) * where(last_bit > 0, z, 1)
