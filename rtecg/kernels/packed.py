@@ -1,35 +1,71 @@
 """Handing a kernel its state by address.
 
 numba converts a tuple of arrays anew at every call, which costs more than a sample's work. So a state is laid
-out in memory once, as compiled code sees it, and a call only reads it from there.
+out in memory once, as compiled code sees it, and a call only reads it from there. The pieces of a kernel
+pass the address on, so they too are cheap to call, and quick to compile.
 """
 
 from typing import Any
 
 import numba
 import numpy as np
-from numba import types
-from numba.core.datamodel import models
-from numba.extending import NativeValue, register_model, unbox
+from llvmlite import ir
+from numba import core, types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
 
 from rtecg.kernels import Array
 
 
-class _Packed(types.NamedTuple):
-    """To a kernel it is a named tuple. From Python it is passed as the address of its `packed` form."""
+class _Packed(types.Type):
+    """The address of a named tuple's `packed` form. A kernel reads its fields by name."""
+
+    def __init__(self, layout: Any) -> None:
+        super().__init__(f"Packed({layout}, {layout.fields})")
+        self.layout = layout
+
+    def kind_of(self, name: str) -> Any:
+        kind = self.layout[self.layout.fields.index(name)]
+        return _Packed(kind) if isinstance(kind, types.BaseNamedTuple) else kind
 
 
-register_model(_Packed)(models.TupleModel)
+class _Fields(AttributeTemplate):
+    key = _Packed
+
+    def generic_resolve(self, state: _Packed, name: str) -> Any:
+        return state.kind_of(name) if name in state.layout.fields else None
 
 
-@unbox(_Packed)
-def _read(kind: _Packed, address: Any, c: Any) -> Any:
-    pointer = c.builder.bitcast(c.pyapi.long_as_voidptr(address), c.context.get_value_type(kind).as_pointer())
-    return NativeValue(c.builder.load(pointer))
+def _field(context: Any, builder: Any, state: _Packed, address: Any, name: str) -> Any:
+    whole = builder.bitcast(address, context.get_value_type(state.layout).as_pointer())
+    pointer = core.cgutils.gep_inbounds(builder, whole, 0, state.layout.fields.index(name))
+    if isinstance(state.kind_of(name), _Packed):
+        return builder.bitcast(pointer, address.type)
+    return _constant(builder, pointer)
+
+
+def _constant(builder: Any, pointer: Any) -> Any:
+    """Reads a value word by word, and tells LLVM that no store can change it."""
+    kind = pointer.type.pointee
+    if not isinstance(kind, ir.Aggregate):
+        word = builder.load(pointer)
+        word.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return word
+    value = kind(ir.Undefined)
+    for i in range(len(kind.elements)):
+        part = _constant(builder, core.cgutils.gep_inbounds(builder, pointer, 0, i))
+        value = builder.insert_value(value, part, i)
+    return value
+
+
+register_model(_Packed)(models.OpaqueModel)
+infer_getattr(_Fields)
+lower_getattr_generic(_Packed)(_field)
+unbox(_Packed)(lambda _, address, c: NativeValue(c.pyapi.long_as_voidptr(address)))
 
 
 def packed_type(state: Any) -> Any:
-    return _Packed([numba.typeof(field) for field in state], type(state))
+    return _Packed(numba.typeof(state))
 
 
 def packed(state: Any) -> Array:
