@@ -19,6 +19,7 @@ import numpy as np
 
 from rtecg.kernels import aside, host
 from rtecg.kernels.packed import packed, packed_type
+from rtecg.kernels.pieces import PieceCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 Recipe = tuple[Callable[..., Any], tuple[Any, ...]]  # a function and its arguments, as pickle takes them
@@ -29,7 +30,7 @@ log = logging.getLogger(__name__)
 # without reference counting, which makes a call several times cheaper.
 _FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # A piece states every flag, or it would inherit those of the kernel that happens to be compiled first.
-_PIECE_FLAGS: dict[str, Any] = _FLAGS | {"no_cpython_wrapper": True}
+_PIECE_FLAGS: dict[str, Any] = _FLAGS | {"no_cpython_wrapper": True, "pipeline_class": PieceCompiler}
 # Lets sums be reordered into vector lanes. NaN and infinity keep their meaning.
 _REORDER = {"reassoc", "contract"}
 _BLOCK = np.empty((2, 2))

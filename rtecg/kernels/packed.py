@@ -32,7 +32,7 @@ class _Packed(types.Type):
 class _Fields(AttributeTemplate):
     key = _Packed
 
-    def generic_resolve(self, state: _Packed, name: str) -> Any:
+    def generic_resolve(self, state: _Packed, name: str) -> Any:  # type: ignore[override]
         return state.kind_of(name) if name in state.layout.fields else None
 
 

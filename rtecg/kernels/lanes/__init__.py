@@ -14,8 +14,18 @@ and comparisons give a mask.
 
 from rtecg.kernels.lanes.across import anywhere, greatest, least, places, summed
 from rtecg.kernels.lanes.kinds import SINGLE_WIDTH, WIDTH, Lanes, Mask, Phasors, Singles
-from rtecg.kernels.lanes.memory import aligned_zeros, load, padded_zeros, peek, poke, store
-from rtecg.kernels.lanes.operators import conjugate, fused, larger, magnitude, power, root, smaller, where
+from rtecg.kernels.lanes.memory import aligned_zeros, four_from, load, padded_zeros, peek, poke, store
+from rtecg.kernels.lanes.operators import (
+    conjugate,
+    floored,
+    fused,
+    larger,
+    magnitude,
+    power,
+    root,
+    smaller,
+    where,
+)
 from rtecg.kernels.lanes.state import LaneState
 
 __all__ = [
@@ -29,6 +39,8 @@ __all__ = [
     "aligned_zeros",
     "anywhere",
     "conjugate",
+    "floored",
+    "four_from",
     "fused",
     "greatest",
     "larger",

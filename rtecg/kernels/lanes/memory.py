@@ -95,3 +95,29 @@ def poke(_: Any, vector: Any, at: Any, value: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
 
     return types.none(vector, types.intp, _kind_in(vector)), emit
+
+
+@intrinsic
+def four_from(_: Any, ring: Any, firsts: Any, mask: Any) -> Any:
+    """ring[(firsts & mask) + k], for k = 0, 1, 2 and 3. `firsts` are lanes of whole numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def picked(a: Any, b: Any, picks: range) -> Any:
+            return builder.shuffle_vector(a, b, ir.VectorType(INT32, len(picks))(list(picks)))
+
+        data, masks = (
+            context.make_array(ring)(context, builder, arguments[0]).data,
+            spread(builder, arguments[2]),
+        )
+        starts, run = (
+            builder.and_(builder.fptosi(arguments[1], masks.type), masks),
+            ir.VectorType(ir.DoubleType(), 4),
+        )
+        pointers = (builder.gep(data, [builder.extract_element(starts, INT32(i))]) for i in range(WIDTH))
+        runs = [builder.load(builder.bitcast(pointer, run.as_pointer()), align=8) for pointer in pointers]
+        while len(runs) > 2:
+            runs = [picked(a, b, range(2 * a.type.count)) for a, b in zip(runs[::2], runs[1::2], strict=True)]
+        lanes = [picked(runs[0], runs[1], range(k, 4 * WIDTH, 4)) for k in range(4)]
+        return context.make_tuple(builder, signature.return_type, lanes)
+
+    return types.UniTuple(LANES, 4)(ring, LANES, types.intp), emit

@@ -126,14 +126,14 @@ def fused(_: Any, a: Any, b: Any, c: Any) -> Any:
     return (common_kind(a, b, c) or LANES)(a, b, c), _emitter(rule)
 
 
-@intrinsic
-def root(_: Any, lanes: Any) -> Any:
-    return LANES(LANES), _emitter(lambda builder, x: [call_llvm(builder, "llvm.sqrt.v8f64", DOUBLES, *x)])
+def _function(name: str) -> Any:
+    def apply(_: Any, lanes: Any) -> Any:
+        return LANES(LANES), _emitter(lambda builder, x: [call_llvm(builder, name, DOUBLES, *x)])
+
+    return intrinsic(apply)
 
 
-@intrinsic
-def magnitude(_: Any, lanes: Any) -> Any:
-    return LANES(LANES), _emitter(lambda builder, x: [call_llvm(builder, "llvm.fabs.v8f64", DOUBLES, *x)])
+root, magnitude, floored = (_function(f"llvm.{name}.v8f64") for name in ("sqrt", "fabs", "floor"))
 
 
 @intrinsic
