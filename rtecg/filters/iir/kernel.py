@@ -5,6 +5,8 @@ y = b0 x + z1;   z1 = b1 x - a1 y + z2;   z2 = b2 x - a2 y
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from rtecg.kernels import Array, Samples
 from rtecg.kernels.jit import inline, kernel
 from rtecg.kernels.lanes import WIDTH, anywhere, load, store, where
@@ -90,7 +92,10 @@ def cascade(f: Cascade, x: Samples) -> int:
                     y, z3 = _step(s3, z3, y, present)
                     store(f.tile, n - first, 0, y)
                 for n in range(first, end):
-                    store(x, n, c, load(f.tile, n - first, 0))
+                    if c + 1 == x.shape[1]:  # a masked store costs as much for one lane as for all
+                        x[np.uintp(n), -1] = f.tile[np.uintp(n - first), 0]
+                    else:
+                        store(x, n, c, load(f.tile, n - first, 0))
                 _keep(state, row, c, z0)
                 _keep(state, row + 2, c, z1)
                 _keep(state, row + 4, c, z2)

@@ -2,13 +2,12 @@
 
 import math
 
-import numpy as np
-
 from rtecg.analysis.beats.kernel.features import FEATURES, FIRST_FEATURES, SLOPES, Features, Successor
 from rtecg.analysis.beats.kernel.state import (
     ACCEPTED,
     BLOCK,
     BLOCKS,
+    FIRST_LOOK,
     LAGS,
     QUEUE,
     RING,
@@ -20,6 +19,19 @@ from rtecg.analysis.beats.kernel.state import (
 from rtecg.analysis.front.kernel import ticks
 from rtecg.kernels import Array
 from rtecg.kernels.jit import inline, subroutine
+from rtecg.kernels.lanes import (
+    WIDTH,
+    greatest,
+    larger,
+    least,
+    magnitude,
+    peek,
+    places,
+    poke,
+    root,
+    smaller,
+    where,
+)
 from rtecg.kernels.record import as_vector
 
 M = RING - 1
@@ -77,20 +89,20 @@ def _shape(s: Lead, f: Features, at: int, sign: float) -> None:
     u, first = position - first, first - SLOPES // 2
     c0, c3 = -u * (1 - u) ** 2 / 2, -u * u * (1 - u) / 2  # Catmull-Rom weights
     c1, c2 = 1 - u * u * (5 - 3 * u) / 2, u * (1 + u * (4 - 3 * u)) / 2
-    low = high = w[at & M]
-    steepest = TINY
-    for i in range(at - 7, at + 8):
-        low, high = min(low, w[i & M]), max(high, w[i & M])
-        steepest = max(steepest, abs(w[(i + 1) & M] - w[i & M]))
+    before, after = peek(w, (at - 7) & M), peek(w, at & M)  # the 15 ticks around it
+    low, high = least(smaller(before, after)), greatest(larger(before, after))
+    rises = magnitude(peek(w, (at - 6) & M) - before), magnitude(peek(w, (at + 1) & M) - after)
+    steepest = max(greatest(larger(rises[0], rises[1])), TINY)
     s.size, s.steepest = high - low + TINY, steepest
-    scale = 1 / steepest
-    d0, d1 = w[first & M] - w[(first - 1) & M], w[(first + 1) & M] - w[first & M]
-    d2 = w[(first + 2) & M] - w[(first + 1) & M]
+    scale, start = 1 / steepest, (first - 1) & M
+    for i in range(0, SLOPES, WIDTH):
+        w0, w1, w2 = peek(w, start + i), peek(w, start + i + 1), peek(w, start + i + 2)
+        w3, w4 = peek(w, start + i + 3), peek(w, start + i + 4)
+        last = where(places() + (first + i + 2) < at + FIRST_LOOK, w4 - w3, 0)  # or it has not come yet
+        slopes = c0 * (w1 - w0) + c1 * (w2 - w1) + c2 * (w3 - w2) + c3 * last
+        poke(s.slopes, i, smaller(larger(scale * slopes, -4), 4))
     for i in range(SLOPES):
-        d3 = w[min(first + i + 3, at + 17) & M] - w[(first + i + 2) & M] if first + i + 2 < at + 17 else 0.0
-        s.slopes[i] = min(max(scale * (c0 * d0 + c1 * d1 + c2 * d2 + c3 * d3), -4.0), 4.0)
         f.slopes[i] = 2 * sign * s.slopes[i] / (1 + 0.5 * abs(s.slopes[i]))
-        d0, d1, d2 = d1, d2, d3
     for i in range(6):
         start = at - 40 + 4 * i
         f.run_up[i] = bounded(3 * sign * (w[(start + 4) & M] - w[start & M]) / s.size)
@@ -125,12 +137,11 @@ def _surroundings(s: Lead, f: Features, at: int) -> None:
 @subroutine
 def _templates(s: Lead, f: Features) -> None:
     """Its correlation with the usual beat, and with the likeliest other shape."""
-    x, usual = s.slopes, 0
-    for lag in range(LAGS):
-        energy = np.float32(1e-12)
-        for i in range(TAPS):
-            energy += x[FIRST_TAP + lag + i] ** 2
-        s.window_norm[lag] = np.sqrt(energy)
+    x, usual, energies = s.slopes, 0, 0 * places() + 1e-12  # a lane for each lag
+    for i in range(TAPS):
+        energies += peek(x, FIRST_TAP + i) * peek(x, FIRST_TAP + i)
+    norms = root(energies)
+    poke(s.window_norm, 0, norms)
     for k in range(TEMPLATES):
         if s.template_weight[k] > s.template_weight[usual]:
             usual = k
@@ -138,13 +149,12 @@ def _templates(s: Lead, f: Features) -> None:
     for k in range(TEMPLATES):
         if s.template_weight[k] == 0:
             continue
-        match, best_lag = 0.0, 0
-        for lag in range(LAGS):
-            dot = np.float32(0)
-            for i in range(TAPS):
-                dot += s.template[k, i] * x[FIRST_TAP + lag + i]
-            if dot > match * s.window_norm[lag]:
-                match, best_lag = min(dot / s.window_norm[lag], 1.0), lag
+        dots = 0 * places()
+        for i in range(TAPS):
+            dots += s.template[k, i] * peek(x, FIRST_TAP + i)
+        matches = larger(dots / norms, 0)
+        match = greatest(matches)
+        match, best_lag = min(match, 1.0), int(least(where(matches < match, LAGS - 1, places())))
         weight = s.template_weight[k] / (s.template_weight[k] + 3)
         if match + 0.1 * weight > s.best_match + 0.1 * best_weight:  # a common shape wins a close call
             s.best, s.best_lag, s.best_match, best_weight = k, best_lag, match, weight

@@ -16,6 +16,7 @@ from rtecg.analysis.beats.kernel.state import (
     PENDING,
     QUEUE,
     REJECTED,
+    RING,
     SECOND_LOOK,
     TAPS,
     TEMPLATES,
@@ -61,7 +62,7 @@ _TEMPLATE_MEMORY = 0.96  # per beat
 @inline
 def advance(s: Lead, now: int, value: float, rough: float, gap: float) -> bool:
     """Take a tick. Is there a candidate to look at, FIRST_LOOK ticks ago?"""
-    s.wave[now & M], s.rough[now & M] = value, rough
+    s.wave[now & M], s.wave[(now & M) + RING], s.rough[now & M] = value, value, rough
     strength = s.strength[(now - 5) & M] = abs(wavelet(s.wave, now - 5))
     s.peak = max(s.peak, strength)
     if (now - 5) % BLOCK == BLOCK - 1:
@@ -171,6 +172,12 @@ def _look(d: Detector, lead: int, number: int, second: bool) -> float:
     return logit
 
 
+@inline
+def is_due(s: Lead, now: int, ending: bool) -> bool:
+    """Can a doubtful candidate be decided now, with no new one?"""
+    return s.undecided < s.candidates and (s.muted or ending or now - s.at[s.undecided & Q] >= SECOND_LOOK)
+
+
 @subroutine
 def judge(d: Detector, lead: int, new: bool, ending: bool) -> None:
     """Look at the `new` candidate, if there is one, and again at those whose time has come."""
@@ -264,7 +271,7 @@ def _learn_shape(s: Lead) -> int:
         s.template[k, i] = (old * s.template[k, i] + new * s.slopes[FIRST_TAP + lag + i]) / (old + new)
         energy += s.template[k, i] ** 2
     for i in range(TAPS):
-        s.template[k, i] /= math.sqrt(energy)
+        s.template[k, i] *= 1 / math.sqrt(energy)
     s.template_norm[k] = (old + new) * math.sqrt(energy)
     for other in range(TEMPLATES):
         s.template_weight[other] = (

@@ -7,13 +7,14 @@ import numpy as np
 from rtecg.analysis.beats.kernel.features import FEATURES, SLOPES
 from rtecg.analysis.front.kernel import Ticks, ticks
 from rtecg.kernels import Array
+from rtecg.kernels.lanes import WIDTH
 from rtecg.kernels.record import State, array
 
 RING = 128  # ticks of signal that are kept; a power of two
 BLOCK, BLOCKS = 8, 64  # the peak strength of each block of ticks is kept for 4 s
 FIRST_LOOK = ticks(0.136)  # after a candidate: the widest QRS is over, and the beat is not yet late
 SECOND_LOOK = ticks(0.448)  # its T wave, or the next beat of a tachycardia, has been seen
-TEMPLATES, TAPS, LAGS = 4, 16, 8
+TEMPLATES, TAPS, LAGS = 4, 16, WIDTH
 QUEUE = 16  # candidates that are kept; a power of two
 NEVER = -1_000_000
 
@@ -25,7 +26,7 @@ class Lead(State):
     least: float  # a weaker peak is within the converter's own noise
     restarts: int
     muted: bool  # the lead is known to be off or on a rail
-    wave: Array = array(float, RING)
+    wave: Array = array(float, 2 * RING)  # written twice, so that any window is in one piece
     rough: Array = array(float, RING)
     strength: Array = array(float, RING)  # the size of a QRS-shaped wavelet's response
     block_peak: Array = array(float, BLOCKS)
@@ -50,7 +51,7 @@ class Lead(State):
     irregularity: float
     likeness: float  # how well beats usually match their template
     trust: float  # how sure the detector usually is
-    template: Array = array(np.float32, TEMPLATES, TAPS)  # slopes, in units of `template_norm`
+    template: Array = array(float, TEMPLATES, TAPS)  # slopes, in units of `template_norm`
     template_norm: Array = array(float, TEMPLATES)
     template_weight: Array = array(float, TEMPLATES)  # a fading count of its beats
     template_lean: Array = array(float, TEMPLATES)  # above 0 if it is marked on its upward peak
@@ -62,14 +63,14 @@ class Lead(State):
     match: Array = array(float, QUEUE)
     verdict: Array = array(int, QUEUE)
     # The candidate that was described last.
-    slopes: Array = array(np.float32, SLOPES)
+    slopes: Array = array(float, SLOPES)
     steepest: float
     size: float
     best: int
     best_lag: int
     best_match: float
     usual_match: float
-    window_norm: Array = array(np.float32, LAGS)
+    window_norm: Array = array(float, LAGS)
     hidden: Array = array(np.float32, 2, 64)
 
 

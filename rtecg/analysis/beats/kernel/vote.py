@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtecg.analysis.beats.kernel.describe import noise_floor
-from rtecg.analysis.beats.kernel.lead import advance, judge
+from rtecg.analysis.beats.kernel.lead import advance, is_due, judge
 from rtecg.analysis.beats.kernel.state import BLOCK, SECOND_LOOK, Detector, Lead
 from rtecg.analysis.front.kernel import ticks
 from rtecg.kernels.jit import kernel, subroutine
@@ -103,7 +103,7 @@ def detect(d: Detector, count: int, ending: bool) -> int:
         for lead in range(len(d.leads)):
             s = d.leads[lead]
             new = advance(s, ballot.now, t.smooth[lead, k], t.rough[lead, k], t.gap[lead, k])
-            if new or s.undecided < s.candidates:
+            if new or is_due(s, ballot.now, last):
                 judge(d, lead, new, last)
         if ballot.votes:
             _count(d, t.known_at[k], last)

@@ -14,6 +14,7 @@ import numpy as np
 
 from rtecg.kernels import SPAN, Array, Samples
 from rtecg.kernels.jit import inline, kernel, record
+from rtecg.kernels.record import copied, put_back
 
 FREE, CLIPPED, STUCK = 0, 1, 2  # CLIPPED: the tops of waves are cut. STUCK: there are no waves to see.
 
@@ -166,9 +167,9 @@ def watch_rails(r: Rails, x: Samples) -> int:
     """Reports each channel's state when it changes. It can improve only at the end of a segment."""
     count = 0
     for c in range(len(r.channels)):
-        s = r.channels[c]
+        s, column = copied(r.channels[c]), x[:, r.columns[c]]
         for n in range(len(x)):
-            value, state = x[n, r.columns[c]], s.state
+            value, state = column[n], s.state
             if value == value:
                 if value <= s.low or value >= s.high or (s.run and value == s.last):
                     _at_extreme(r, s, value)
@@ -181,7 +182,7 @@ def watch_rails(r: Rails, x: Samples) -> int:
                     s.shelf_run = 0
                 if s.rail_at == s.seen:
                     state = max(state, STUCK if s.seen < s.stuck_until else CLIPPED)
-                s.trailing += r.trail * (value - s.trailing + _NO_DENORMALS)
+                s.trailing = (1 - r.trail) * s.trailing + (r.trail * value + _NO_DENORMALS)
                 s.new_low, s.new_high, s.last = min(s.new_low, value), max(s.new_high, value), value
                 s.until_segment -= 1
                 if s.until_segment <= 0:
@@ -194,4 +195,5 @@ def watch_rails(r: Rails, x: Samples) -> int:
                 row.at, row.channel, row.state, s.state = s.seen, c, state, state
                 count += 1
             s.seen += 1
+        put_back(r.channels[c], s)
     return count
