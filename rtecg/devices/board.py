@@ -1,11 +1,12 @@
 """A board that speaks one of the wire protocols, on any transport."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from rtecg.core.errors import InputError, warn
 from rtecg.core.stream import StreamInfo
+from rtecg.devices.gather import Gatherer
 from rtecg.devices.grid import Grid, nominal
 from rtecg.devices.probe import Probe, measure
 from rtecg.devices.protocols.base import Channel, Decoder, Setup
@@ -65,19 +66,22 @@ class BoardReader:
             return grid.fs
         return nominal(rate, decoder.timer_rates) or float(f"{rate:.4g}")
 
-    def chunks(self) -> Iterator[Chunk]:
+    def chunks(self, patience: Callable[[], float]) -> Iterator[Chunk]:
+        """`patience()` is how long samples may wait before they are read."""
         assert self.decoder and self.timeline
         transport, decoder, timeline = self._transport, self.decoder, self.timeline
         decoder.corrupt = 0
         bursts = _Bursts(transport, timeline.info.fs)
+        # A grid needs the arrival time of every line.
+        gatherer = Gatherer(transport, lambda: 0.0 if self._grid else patience())
         return reconnecting(
             transport.name,
-            lambda: self._connected(decoder, timeline, bursts),
+            lambda: self._connected(decoder, timeline, gatherer, bursts),
             transport.reopen,
             timeline.idle,
         )
 
-    def _connected(self, decoder: Decoder, timeline: Timeline, bursts: "_Bursts") -> Iterator[Chunk]:
+    def _connected(self, decoder: Decoder, timeline: Timeline, gatherer: Gatherer, bursts: "_Bursts") -> Iterator[Chunk]:
         transport, grid = self._transport, self._grid
         transport.discard()
         decoder.resync()
@@ -86,8 +90,7 @@ class BoardReader:
         heard -= patience - 0.3 if timeline.end else 0.0  # a board that was unplugged has probably stopped
         answer, complained = None, False
         while True:
-            data = transport.read()
-            arrived = now()
+            data, arrived = gatherer.read()
             bursts.watch(bool(data), arrived)
             if data and answer is not None and len(answer) < _LONGEST_ANSWER:
                 answer += data

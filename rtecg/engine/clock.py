@@ -40,12 +40,21 @@ class SampleClock:
         self._bucket_end = 0.0
         self._line = 0.0, 0.0  # a point on the latest fit
         self._last: tuple[int, float] | None = None
-        self._map = np.array([-_FAR, 0, _FAR]), np.array([-_FAR / fs, 0, _FAR / fs])
+        self._set_map(np.array([-_FAR, 0, _FAR]), np.array([-_FAR / fs, 0, _FAR / fs]))
+
+    def _set_map(self, indices: Array, times: Array) -> None:
+        self._map = indices, times
+        # Its last two pieces, newest first, each as index, time and slope. New samples lie on these.
+        slopes = np.diff(times[-3:]) / np.diff(indices[-3:])
+        self._newest = np.stack([indices[-3:-1], times[-3:-1], slopes], 1)[::-1].tolist()
 
     def times(self, indices: Array) -> Array:
         return np.interp(indices, *self._map)
 
     def time(self, index: float) -> float:
+        for first, moment, slope in self._newest:
+            if index >= first:
+                return moment + slope * float(index - first)
         return float(np.interp(index, *self._map))
 
     def index_at(self, moment: float) -> float:
@@ -54,7 +63,7 @@ class SampleClock:
     def observe(self, index: int, moment: float) -> None:
         """Sample `index`, the newest so far, had been taken by the host time `moment`."""
         if self._last is None:
-            self._map = (
+            self._set_map(
                 np.array([-1.0, index, _FAR]),
                 moment + self._period * np.array([-1 - index, 0, _FAR - index]),
             )
@@ -103,7 +112,7 @@ class SampleClock:
         error = fitted(fixed) - here
         # When the stamps are far ahead of the fit, they go on at half speed or more until it catches up.
         joined = fixed + (1 if error > _JUMP_S else max(_SLEW_S, -2 * error) / self._period)
-        self._map = (
+        self._set_map(
             np.concatenate([indices[keep], [fixed, joined, _FAR]]),
             np.concatenate([times[keep], [here, fitted(joined), fitted(_FAR)]]),
         )

@@ -47,7 +47,7 @@ class Processor:
                 self.pipeline.process(chunk.samples, chunk.events), chunk.samples, chunk.arrived, rows
             )
         if rows:
-            self._recent.append(chunk.samples[-1:].copy())
+            self._recent.append(chunk.samples if rows == 1 else chunk.samples[-1:].copy())
             self.statistics.latencies.add(now() - chunk.arrived)
 
     def baseline(self) -> Samples:

@@ -42,7 +42,14 @@ class Ring(Generic[T]):
             self._cursors.append(Cursor(self, self._oldest + len(self._blocks)))
             return self._cursors[-1]
 
+    @property
+    def empty(self) -> bool:
+        """Has every reader had every block?"""
+        return not self._blocks
+
     def put(self, block: T, rows: int) -> None:
+        if not self._cursors:
+            return
         with self._changed:
             while self._patient and self._rows >= self._capacity and not self._closed:
                 self._changed.wait()
@@ -53,6 +60,11 @@ class Ring(Generic[T]):
             self._rows += rows
             while not self._patient and self._rows - self._blocks[0][1] >= self._capacity:
                 self._drop_oldest()
+            self._changed.notify_all()
+
+    def rouse(self) -> None:
+        """End the wait of every reader, though nothing has come."""
+        with self._changed:
             self._changed.notify_all()
 
     def close(self) -> None:
@@ -90,12 +102,18 @@ class Cursor(Generic[T]):
         self.missed: deque[Event] = deque(maxlen=_MOST_MISSED_EVENTS)
         self._stop_at: int | None = None
 
-    def read(self, timeout: float) -> tuple[list[T], list[Event] | None] | None:
+    def wait(self, timeout: float) -> None:
+        """Until there is a block to read, or the end."""
+        with self._ring._changed:
+            if not self._waiting() and not self._ended():
+                self._ring._changed.wait(timeout)
+
+    def read(self, timeout: float = 0.0) -> tuple[list[T], list[Event] | None] | None:
         """All new blocks (none after `timeout`), and the events of any that were dropped. None at the end."""
         ring = self._ring
+        if timeout:
+            self.wait(timeout)
         with ring._changed:
-            if not self._waiting() and not self._ended():
-                ring._changed.wait(timeout)
             if not (count := self._waiting()) and not self.overrun and self._ended():
                 return None
             skip = self.position - ring._oldest

@@ -2,8 +2,11 @@
 
 source thread --ring--> DSP thread --ring--> a thread for each sink that can block
                                    \\-------> sinks that never block, at once
+
+In a live run the source's thread does the DSP thread's work itself whenever it safely can (shortcut.py).
 """
 
+import math
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
@@ -23,6 +26,7 @@ from rtecg.engine.delivery import Delivery, FrameReader, ThreadedDelivery
 from rtecg.engine.feed import CHUNK_VALUES, Feed, paced
 from rtecg.engine.processor import Processor
 from rtecg.engine.ring import Ring
+from rtecg.engine.shortcut import Shortcut, is_built_in
 from rtecg.engine.sink import Frame, Sink, SinkContext
 from rtecg.engine.source import Chunk, Source
 from rtecg.engine.statistics import Summary
@@ -35,6 +39,7 @@ T = TypeVar("T")
 RING_S = 60.0  # how far a reader of a live stream may fall behind...
 _RING_VALUES = 8_000_000  # ...unless that is more than this
 _POLL_S = 0.05
+_PATIENCE_S = 0.02  # how long samples may wait in a device's buffer, if no sink is urgent
 
 
 class Session:
@@ -78,6 +83,9 @@ class Session:
         self._input: Ring[Chunk] = Ring(rows, patient=not self.live)
         self._output: Ring[Frame] = Ring(rows, patient=not self.live)
         self._chunks = self._input.reader()
+        self._shortcut = Shortcut(self._processor, self._input)
+        self._own_stages = all(map(is_built_in, self.pipeline.stages))
+        self._streamed = False  # a program reads the frames itself
         self._deliveries: list[Delivery] = []
         self._direct: tuple[Delivery, ...] = ()
         self._requests: SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = SimpleQueue()
@@ -115,6 +123,10 @@ class Session:
 
     def reader(self) -> FrameReader:
         """A reader of the frames from here on. Call it before `start`, or through `call`."""
+        self._streamed = True
+        return self._reader()
+
+    def _reader(self) -> FrameReader:
         return FrameReader(self._output.reader(), self.context, self._processor.rows, self.statistics.samples)
 
     def start(self) -> Self:
@@ -176,6 +188,7 @@ class Session:
         """Run `action` on the DSP thread between two blocks."""
         result: Future[T] = Future()
         self._requests.put((action, result))
+        self._input.rouse()
         while True:
             ended = self._processed.is_set()
             try:
@@ -221,7 +234,8 @@ class Session:
                 if self.live and not feed.source.live:
                     chunks = paced(feed, feed.info.fs)
                 for chunk in chunks:
-                    self._input.put(chunk, len(chunk.samples))
+                    if not self._shortcut.take(chunk):
+                        self._input.put(chunk, len(chunk.samples))
                     if self._stopping:
                         break
         except Exception as error:
@@ -251,28 +265,46 @@ class Session:
             self._done.set()
 
     def _pump(self) -> None:
-        processor, began = self._processor, now()
-        watchdog = Watchdog(self.feed.info.fs, processor.clock, began) if self.live else None
-        while (read := self._chunks.read(_POLL_S)) is not None:
-            chunks, missed = read
-            if watchdog:
-                for name, active in watchdog.check(now(), any(len(chunk.samples) for chunk in chunks)):
-                    processor.alarm(name, active)
-                # `duration` counts samples, but a silent device must not hold the run open.
-                if watchdog.silent and (self._stopping or now() - began > (self._duration or float("inf"))):
-                    break
-            if missed is not None:
-                chunks[0] = replace(chunks[0], events=[*missed, *chunks[0].events], reason="overrun")
-            for chunk in chunks:
-                processor.take(chunk)
-            if self._cues:
-                self._place_cues()
-            while not self._requests.empty():
-                action, result = self._requests.get()
-                try:
-                    result.set_result(action())
-                except Exception as error:
-                    result.set_exception(error)
+        began = now()
+        watchdog = Watchdog(self.feed.info.fs, self._processor.clock, began) if self.live else None
+        while True:
+            self._chunks.wait(_POLL_S)
+            with self._shortcut.turn:
+                self._shortcut.open = False  # and so it stays, if this turn is the last
+                if (read := self._chunks.read()) is None:
+                    return
+                chunks, missed = read
+                if watchdog:
+                    watchdog.hear(self._shortcut.heard)
+                    for name, active in watchdog.check(now(), any(len(chunk.samples) for chunk in chunks)):
+                        self._processor.alarm(name, active)
+                    # `duration` counts samples, but a silent device must not hold the run open.
+                    if watchdog.silent and (self._stopping or now() - began > (self._duration or math.inf)):
+                        return
+                if missed is not None:
+                    chunks[0] = replace(chunks[0], events=[*missed, *chunks[0].events], reason="overrun")
+                for chunk in chunks:
+                    self._processor.take(chunk)
+                if self._cues:
+                    self._place_cues()
+                self._answer_requests()
+                if watchdog and not watchdog.silent:
+                    self._economise()
+
+    def _answer_requests(self) -> None:
+        while not self._requests.empty():
+            action, result = self._requests.get()
+            try:
+                result.set_result(action())
+            except Exception as error:
+                result.set_exception(error)
+
+    def _economise(self) -> None:
+        """Save the wake-ups that the stages and the present sinks can do without."""
+        if self._own_stages:
+            self._shortcut.open = all(is_built_in(each.sink) for each in self._direct)
+            urgent = self._streamed or any(each.sink._is_urgent() for each in self._deliveries)
+            self.feed.source._patience_s = 0.0 if urgent else _PATIENCE_S
 
     def _place_cues(self, last: bool = False) -> None:
         cues = [cue for each in self._cues for cue in each.take()]
@@ -286,7 +318,7 @@ class Session:
 
     def _connect(self, sink: Sink) -> None:
         if sink.blocking:
-            self._deliveries.append(ThreadedDelivery(sink, self._sink_failed, self.reader(), self.live))
+            self._deliveries.append(ThreadedDelivery(sink, self._sink_failed, self._reader(), self.live))
         else:
             self._deliveries.append(Delivery(sink, self._sink_failed))
             self._direct += (self._deliveries[-1],)

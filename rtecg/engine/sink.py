@@ -69,3 +69,7 @@ class Sink(Component):
 
     def close(self) -> None:
         """Finish. It is also called after `write` failed."""
+
+    def _is_urgent(self) -> bool:
+        """Does someone wait for each sample just now? If no sink says so, a device is read less often."""
+        return True

@@ -50,6 +50,7 @@ class Source(Component):
     _timestamps: Timestamps | None = None  # its own clock, which has a row's time before the row is yielded
     _made_by: Sequence[str] = ()  # the specs of the stages that an earlier run has put its samples through
     _wanted_from = 0  # set between `open` and `chunks`; the chunks may then begin at any row up to this one
+    _patience_s = 0.0  # while it runs: how long samples may wait before they are read, to save wake-ups
 
     def open(self) -> StreamInfo:
         """Find the device or file and describe it. Raises InputError with the cause and the remedy."""

@@ -20,6 +20,10 @@ class Watchdog:
         self._fs, self._clock = fs, clock
         self._heard = self._agreed = moment
 
+    def hear(self, moment: float) -> None:
+        """Samples came at this moment, which may lie before the last check."""
+        self._heard = max(self._heard, moment)
+
     def check(self, moment: float, heard: bool) -> Iterator[tuple[str, bool]]:
         """The alarms that change now, as (name, active). `heard` says that samples have just come."""
         if heard:

@@ -32,6 +32,9 @@ class FileSink(Sink):
                         f"cannot write {path} ({error.strerror}); choose another place"
                     ) from error
 
+    def _is_urgent(self) -> bool:
+        return False
+
 
 def check_path(path: Path, context: SinkContext) -> None:
     if path.is_dir():

@@ -30,6 +30,7 @@ class Bed:
         self.name, self.source, self.past = name, source, past
         self.run: WatchedRun | None = None
         self.controls: Controls | None = None
+        self.watched = False  # a page is open
         self.board = AlarmBoard(self._place)
         for line in past.earlier if past else ():
             self.board.history.add(line)
@@ -177,3 +178,6 @@ class Tap(Sink):
 
     def close(self) -> None:
         self._run.closed = True
+
+    def _is_urgent(self) -> bool:
+        return self.bed.watched

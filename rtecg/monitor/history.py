@@ -157,6 +157,9 @@ class HistorySink(Sink):
         if not self._failure:
             self._history.write(None)
 
+    def _is_urgent(self) -> bool:
+        return False
+
 
 @contextmanager
 def histories(

@@ -124,6 +124,7 @@ class Server:
 
     def _tick(self) -> None:
         for bed in self._beds:
+            bed.watched = bool(self._viewers)
             try:
                 bed.advance()
             except Exception as error:

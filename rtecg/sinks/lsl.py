@@ -54,6 +54,9 @@ class LslSink(Sink):
     def _listened_to(self) -> list[bool]:
         return [outlet.have_consumers() for outlet in (self._signal, self._events, self._raw) if outlet]
 
+    def _is_urgent(self) -> bool:
+        return any(self._listened_to())
+
     def _push(self, outlet: Any, samples: Samples, start: int, stride: float) -> None:
         if (rows := len(samples)) == 1:  # the usual case on a prompt link, and several times quicker
             outlet.push_sample(samples[0].tolist(), self._clock.time(start * stride) + self._offset())

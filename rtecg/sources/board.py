@@ -59,7 +59,7 @@ class BoardSource(Source):
 
     def chunks(self) -> Iterator[Chunk]:
         assert self._reader
-        return self._reader.chunks()
+        return self._reader.chunks(lambda: self._patience_s)
 
     def close(self) -> None:
         if self._reader:

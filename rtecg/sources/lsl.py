@@ -2,6 +2,7 @@
 
 import re
 import socket
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -14,7 +15,7 @@ from rtecg.core.options import option
 from rtecg.core.stream import StreamInfo
 from rtecg.core.units import POWERS_OF_TEN
 from rtecg.devices.lsl import library as liblsl
-from rtecg.devices.lsl.link import BUFFER_S, SEARCH_S, Link, is_signal, search, specs
+from rtecg.devices.lsl.link import BUFFER_S, PULL_ROWS, SEARCH_S, Link, is_signal, search, specs
 from rtecg.devices.lsl.markers import Markers
 from rtecg.devices.lsl.stamps import Numbering
 from rtecg.engine.clock import now
@@ -113,6 +114,8 @@ class LslSource(Source):
                     markers.add(text[0], float(sent), arrived)
                 chunks[-1].events = markers.due(arrived)
             yield from chunks
+            if self._patience_s and chunks[-1].sampled and len(stamps) < PULL_ROWS:
+                time.sleep(self._patience_s)  # the stamps tell when samples were taken, however late we look
 
     def _succeeds(self, info: Any, last_stamp: float) -> bool:
         """Is this our stream, or its restart? A namesake that ran beside it is someone else's heart."""

@@ -12,6 +12,7 @@ from rtecg.devices.lsl import library as liblsl
 from rtecg.engine.clock import now
 
 BUFFER_S = 60
+PULL_ROWS = 1024
 SEARCH_S = 1.0  # long enough for every stream to answer
 _SILENT_S = 2.0  # after this, look for the stream again
 _RETRY_S = 3.0
@@ -91,7 +92,7 @@ class Link:
     def _pull(self, inlet: Any, timeout: float) -> tuple[Array, Array]:
         if inlet is not None:
             with suppress(*self._failures):
-                return inlet.pull_chunk(timeout, 1024, min_samples=1)
+                return inlet.pull_chunk(timeout, PULL_ROWS, min_samples=1)
         time.sleep(timeout)
         return _NOTHING
 
