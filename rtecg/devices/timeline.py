@@ -40,6 +40,7 @@ class Timeline:
         scale = np.array([channel.millivolts or 1.0 for channel in channels])
         shift = scale * [channel.zero if channel.millivolts else 0 for channel in channels]
         self._scale, self._shift = None if (scale == 1).all() else scale, shift if shift.any() else None
+        self._only = (scale.item(), shift.item()) if len(channels) == 1 else None  # of a lone channel
         codes = np.array([channel.codes or (-math.inf, math.inf) for channel in channels])
         rails = [(low, high) for low, high in np.sort(codes * scale[:, None] - shift[:, None]).tolist()]
         units = ["mV" if channel.millivolts else "counts" for channel in channels]
@@ -48,6 +49,11 @@ class Timeline:
 
     def place(self, runs: list[Run], arrived: float) -> list[Chunk]:
         """The chunks that are ready after a read, which may have brought nothing."""
+        if len(runs) == 1 and self.end and not (self._held or runs[0].skipped):
+            after = self.end + len(runs[0].rows)
+            if self._slip.on_time(after - 1, arrived):
+                self._next, self._arrived = after, arrived
+                return [self._chunk(runs[0], arrived)]
         if runs:
             self._count(runs, arrived)
         if self._held and arrived < self._hold_until and self._slip.deciding:
@@ -86,11 +92,16 @@ class Timeline:
             self._next += lost
 
     def _chunk(self, run: Run, arrived: float) -> Chunk:
-        samples = np.array(run.rows, np.float64)
-        if self._scale is not None:
-            samples *= self._scale
-        if self._shift is not None:
-            samples -= self._shift
+        if self._only and len(run.rows) == 1:  # for one value, numpy's arithmetic costs more than the rest
+            scale, shift = self._only
+            samples = np.empty((1, 1))
+            samples[0, 0] = float(run.rows[0][0]) * scale - shift
+        else:
+            samples = np.array(run.rows, np.float64)
+            if self._scale is not None:
+                samples *= self._scale
+            if self._shift is not None:
+                samples -= self._shift
         start = self.end + run.skipped
         self.end = start + len(samples)
         self.lost += run.skipped

@@ -33,7 +33,7 @@ class Processor:
     def take(self, chunk: Chunk) -> None:
         rows = len(chunk.samples)
         if self._live and rows:
-            self.clock.observe(chunk.end - 1, chunk.sampled or chunk.arrived)
+            self.clock.observe(chunk.start + rows - 1, chunk.sampled or chunk.arrived)
         if chunk.start > self.statistics.samples:
             for lost, why in filling(self.statistics.samples, chunk.start, self.pipeline.input, chunk.reason):
                 block = self.pipeline.process(lost, why)

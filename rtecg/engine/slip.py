@@ -77,6 +77,16 @@ class Slip:
             return 0.0
         return moment - self._anchor[1] - (index - self._anchor[0]) * self.period
 
+    def on_time(self, index: int, moment: float) -> bool:
+        """`observe` for the usual case, in which nothing is in doubt. If this is not it, nothing is done."""
+        late = self.lateness(index, moment)
+        if self._doubt or late >= self._threshold:
+            return False
+        self._previous = late
+        if late < self._best[0] or late < 0 or moment >= self._bucket_end:
+            self._follow(index, moment, late)
+        return True
+
     def observe(self, index: int, moment: float, broken: bool = False) -> int:
         """How many samples turn out to be lost; the caller adds them to its index.
 
