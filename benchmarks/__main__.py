@@ -1,26 +1,13 @@
 """The whole speed table, and the cost against channels and block size: `python -m benchmarks`."""
 
-import os
-import subprocess
-import sys
-import tempfile
 import time
-from functools import partial
 
 import numpy as np
 
 import rtecg
-from benchmarks import latency
+from benchmarks import latency, live, start
 from benchmarks.races import FS, Runner, ours, races
 from benchmarks.timing import best_seconds
-
-FIRST_SAMPLE = """
-import os, rtecg
-with rtecg.stream("synth", "monitor") as blocks:
-    next(blocks)
-    os._exit(0)
-"""
-PEER_START = "import numba, scipy.signal, os; os._exit(0)"
 
 
 def row(*cells: object) -> None:
@@ -42,10 +29,6 @@ def each_call(runner: Runner) -> list[float]:
     return times
 
 
-def python(program: str, **environment: str) -> None:
-    subprocess.run([sys.executable, "-c", program], check=True, env=os.environ | environment)
-
-
 def table() -> None:
     row("Work", "Beside", "Times faster", "Target", "Ours, us per call (p50 / p99 / max)", "Theirs")
     row(*["---"] * 6)
@@ -60,21 +43,31 @@ def table() -> None:
             *calls,
         )
 
+
+def waits() -> None:
+    def compared(wait: str, peer: str, mine: float, theirs: float, most: float, form: str) -> None:
+        row(wait, peer, f"{mine / theirs:.2f}", f"{most:g}", form.format(mine), form.format(theirs))
+
     print()
     row("Wait", "Beside", "Times as long", "At most", "Ours", "Theirs")
     row(*["---"] * 6)
-    relays = latency.compare(24)
-    mine = relays.pop("rtecg")
-    for name, theirs in relays.items():
-        ratios = np.percentile(mine, [50, 99]) / np.percentile(theirs, [50, 99])
-        cells = "p50 {:.2f}, p99 {:.2f}".format(*ratios), "2, 3", f"{spread(mine)} us", f"{spread(theirs)} us"
-        row("Serial byte to LSL inlet, with a browser", name, *cells)
-    mine, theirs = best_seconds(partial(python, FIRST_SAMPLE), partial(python, PEER_START))
-    cells = f"{mine / theirs:.2f}", "1.3", f"{mine:.2f} s", f"{theirs:.2f} s"
-    row("Warm start to the first sample", "importing numba and scipy.signal", *cells)
-    with tempfile.TemporaryDirectory() as empty:
-        (first,) = best_seconds(partial(python, FIRST_SAMPLE, NUMBA_CACHE_DIR=empty), rounds=1)
-    row("First start, which compiles", "", "", "20 s", f"{first:.1f} s", "")
+    shares, core = live.compare(30), "{:.1%} of a core"
+    wait, loop = "Processor time of `rtecg run serial:PORT --to lsl:ECG` at 1 kHz", "a bare relay"
+    compared(wait, loop, shares["run"], shares["relay"], 2, core)
+    wait = "The same for `rtecg monitor`, with history on and no page open"
+    compared(wait, loop, shares["monitor"], shares["relay"], 1, core)
+    mine, theirs = latency.compare(24)
+    cells = f"{np.median(mine) / np.median(theirs):.2f}", "1.5", f"{spread(mine)} us", f"{spread(theirs)} us"
+    row("Serial byte to LSL inlet, median (p50 / p99 / max)", loop, *cells)
+    compared(
+        "Warm start to the first sample", "importing numba and scipy.signal", *start.warm(), 1.3, "{:.2f} s"
+    )
+    now, then = start.first()
+    if then:
+        compared("First start, which compiles", f"{start.FIRST_RELEASE}'s", now, then, 1.3, "{:.1f} s")
+    else:
+        peer = f"skipped: there is no git history here to take {start.FIRST_RELEASE} from"
+        row("First start, which compiles", peer, "", "1.3", f"{now:.1f} s", "")
 
 
 def scaling() -> None:
@@ -93,4 +86,5 @@ def scaling() -> None:
 
 if __name__ == "__main__":
     table()
+    waits()
     scaling()

@@ -57,7 +57,9 @@ def compare(seconds: float) -> list[np.ndarray]:
 
 
 if __name__ == "__main__":
-    mine, theirs = (1e6 * np.percentile(each, [50, 99, 100]) for each in compare(float(*sys.argv[1:] or [24])))
+    mine, theirs = (
+        1e6 * np.percentile(each, [50, 99, 100]) for each in compare(float(*sys.argv[1:] or [24]))
+    )
     for name, figures in (("rtecg", mine), ("the relay", theirs)):
         print(f"{name}: p50, p99, max in us:", *(f"{us:.0f}" for us in figures))
     print(f"the median is {mine[0] / theirs[0]:.2f} times the relay's")

@@ -15,6 +15,8 @@ from typing import Any, NoReturn
 
 import click
 
+from rtecg.cli.first_start import progress_bar
+from rtecg.core import first_start
 from rtecg.core.errors import Error, InputError, SignalWarning, describe
 
 _STOP_SIGNALS = [
@@ -83,6 +85,8 @@ def execute(command: click.Command, name: str) -> NoReturn:
     for package in ("rtecg", "firmware_sim"):
         logging.getLogger(package).addHandler(_Notes())
         logging.getLogger(package).setLevel(logging.INFO)
+    if sys.stderr and sys.stderr.isatty():
+        first_start.progress = progress_bar
     try:
         with on_stop_signal(_interrupt):
             sys.exit(command.main(prog_name=name, standalone_mode=False) or 0)

@@ -81,7 +81,9 @@ class BoardReader:
             timeline.idle,
         )
 
-    def _connected(self, decoder: Decoder, timeline: Timeline, gatherer: Gatherer, bursts: "_Bursts") -> Iterator[Chunk]:
+    def _connected(
+        self, decoder: Decoder, timeline: Timeline, gatherer: Gatherer, bursts: "_Bursts"
+    ) -> Iterator[Chunk]:
         transport, grid = self._transport, self._grid
         transport.discard()
         decoder.resync()

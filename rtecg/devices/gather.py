@@ -1,8 +1,8 @@
 """Reading a board less often, while nothing waits for its samples. Each read wakes a thread."""
 
-import time
 from collections.abc import Callable
 from contextlib import suppress
+from time import sleep
 
 from rtecg.devices.reconnect import Unplugged
 from rtecg.devices.transport import Transport
@@ -35,7 +35,7 @@ class Gatherer:
         return data, arrived
 
     def _read_after(self, pause: float) -> tuple[bytes, float]:
-        time.sleep(pause)
+        sleep(pause)
         asked, data, arrived = now(), self._transport.read(), now()
         if data and arrived - asked < _AT_ONCE_S:
             with suppress(Unplugged):  # the next read will say so again

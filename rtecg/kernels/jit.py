@@ -3,11 +3,10 @@
 import gc
 import hashlib
 import inspect
-import logging
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache, partial
 from pathlib import Path
 from pkgutil import resolve_name
@@ -16,6 +15,7 @@ from typing import Any, Generic, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 
 from rtecg.kernels import aside, host
 from rtecg.kernels.packed import packed, packed_type
@@ -23,8 +23,7 @@ from rtecg.kernels.pieces import PieceCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 Recipe = tuple[Callable[..., Any], tuple[Any, ...]]  # a function and its arguments, as pickle takes them
-
-log = logging.getLogger(__name__)
+Signature = tuple[Any, ...]  # numba's types of the arguments
 
 # Without numba's runtime (`_nrt`) a kernel that allocates does not compile, and arrays are passed
 # without reference counting, which makes a call several times cheaper.
@@ -55,6 +54,27 @@ class Bound(partial[Any]):
     def __reduce__(self) -> Recipe:
         return self.recipe
 
+    def redirect(self, function: Callable[..., Any]) -> None:
+        cast(Any, self).__setstate__((function, self.args, {}, vars(self)))
+
+
+class _NotCached(BaseException):
+    """No error, so nothing that handles errors may catch it."""
+
+
+class _Veto(event.Listener):
+    """Lets a dispatcher load from its cache, but not compile."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher = dispatcher
+
+    def on_start(self, event: Any) -> None:
+        if event.data["dispatcher"] is self._dispatcher:
+            raise _NotCached
+
+    def on_end(self, event: Any) -> None:
+        pass
+
 
 class Kernel(Generic[F]):
     """A function `f(state, ...)` that is compiled when it is first bound to a state."""
@@ -64,7 +84,7 @@ class Kernel(Generic[F]):
         self._recipe = recipe or (resolve_name, (f"{function.__module__}:{function.__name__}",))
         self.function = function
         self._fastmath = fastmath
-        self._compiled: dict[tuple[Any, ...], Any] = {}
+        self._compiled: dict[Signature, Any] = {}
         self._lock = threading.Lock()
 
     def bind(self, state: Any, *examples: Any) -> Callable[..., Any]:
@@ -72,50 +92,76 @@ class Kernel(Generic[F]):
 
         The other arguments must be of the types of `examples`; by default there is one, a C-contiguous
         float64 block. Nothing checks this: the dispatcher's check costs more than a sample's work, and
-        without it nothing can start a compilation while samples flow.
+        without it nothing can start a compilation while samples flow. A kernel that is set aside (aside.py)
+        is called directly only once its job is finished.
         """
         return self._bind(state, tuple(numba.typeof(value) for value in examples or [_BLOCK]))
 
     def __reduce__(self) -> Recipe:
         return self._recipe
 
-    def _bind(self, state: Any, others: tuple[Any, ...]) -> "Bound":
+    def _bind(self, state: Any, others: Signature) -> Bound:
         memory = packed(state) if isinstance(state, tuple) else None
         signature = (numba.typeof(state) if memory is None else packed_type(state)), *others
-        with self._lock:
-            if signature not in self._compiled:
-                with host.working_numba(), _no_collection():
-                    dispatcher = self._compile(signature)  # kept, since it owns the machine code
-                    self._compiled[signature] = dispatcher, dispatcher.overloads[signature].entry_point
-        bound = Bound(self._compiled[signature][1], state if memory is None else memory.ctypes.data)
+        first, jobs = state if memory is None else memory.ctypes.data, aside.pending.get()
+        # A helper can import only rtecg's own kernels.
+        if jobs is None or not self.function.__module__.startswith("rtecg.") or self._load(signature):
+            bound = Bound(self._entry(signature), first)
+        else:
+            bound = Bound(lambda *arguments: self._entry(signature)(*arguments), first)
+            jobs.append(self._job(signature, bound))
         bound.recipe, bound.memory = (Kernel._bind, (self, state, others)), memory
         return bound
 
-    def _compile(self, signature: tuple[Any, ...]) -> Any:
-        function, helper = self._named_for(signature), aside.current.get()
-        if helper:
-            helper.wait_for(function.__name__)
-        jit = partial(numba.njit, fastmath=self._fastmath, **_FLAGS)
+    def _job(self, signature: Signature, bound: Bound) -> aside.Job:
+        function = self._named_for(signature)
+        return aside.Job(
+            name=function.__qualname__,
+            weight=_weight_of(function),
+            folder=Path(self._dispatcher(function).stats.cache_path),
+            compile=partial(self._entry, signature),
+            load=partial(self._load, signature),
+            finish=lambda: bound.redirect(self._entry(signature)),
+        )
+
+    def _load(self, signature: Signature) -> bool:
+        """From the cache. False if it is not there, but can be put there."""
         try:
-            with host.writable_cache(Path(inspect.getfile(function))):
-                dispatcher = jit(cache=True)(function)
-            if not any(Path(str(dispatcher.stats.cache_path)).glob(f"*{function.__qualname__}*.nbi")):
-                log.info("compiling the kernel %s; this is done only once", function.__name__)
-                if helper:
-                    helper.before_compiling(function.__name__)
-            try:
-                dispatcher.compile(signature)
-            except numba.core.errors.NumbaError:
-                raise
-            except Exception:  # a damaged cache file can raise nearly anything
-                dispatcher.recompile()  # empties this function's cache
-                dispatcher.compile(signature)
+            self._entry(signature, only_load=True)
+        except _NotCached:
+            return False
+        return True
+
+    def _entry(self, signature: Signature, only_load: bool = False) -> Callable[..., Any]:
+        with self._lock:
+            if signature not in self._compiled:
+                with host.working_numba(), _no_collection():
+                    dispatcher = self._compile(signature, only_load)  # kept, since it owns the machine code
+                    self._compiled[signature] = dispatcher, dispatcher.overloads[signature].entry_point
+        return self._compiled[signature][1]
+
+    def _dispatcher(self, function: Any) -> Any:
+        with host.writable_cache(Path(inspect.getfile(function))):
+            return numba.njit(cache=True, fastmath=self._fastmath, **_FLAGS)(function)
+
+    def _compile(self, signature: Signature, only_load: bool) -> Any:
+        function = self._named_for(signature)
+        try:
+            dispatcher = self._dispatcher(function)
+            with event.install_listener("numba:compile", _Veto(dispatcher)) if only_load else nullcontext():
+                try:
+                    dispatcher.compile(signature)
+                except numba.core.errors.NumbaError:
+                    raise
+                except Exception:  # a damaged cache file can raise nearly anything
+                    dispatcher.recompile()  # empties this function's cache
+                    dispatcher.compile(signature)
         except (OSError, RuntimeError):  # there is nowhere to keep a cache
-            dispatcher = jit()(function)
+            dispatcher = numba.njit(fastmath=self._fastmath, **_FLAGS)(function)
             dispatcher.compile(signature)
         return dispatcher
 
-    def _named_for(self, signature: tuple[Any, ...]) -> Any:
+    def _named_for(self, signature: Signature) -> Any:
         """A copy of the function whose name, and so its cache file, belongs to this signature and source.
 
         numba watches only a function's own file, not those of the pieces that it calls; and two
@@ -146,6 +192,17 @@ def _no_collection() -> Iterator[None]:
     finally:
         if enabled:
             gc.enable()
+
+
+def _weight_of(kernel: Any) -> int:
+    """Bytes of bytecode in a kernel and in the pieces that it names, directly or not."""
+    functions = [kernel]
+    for function in functions:
+        for name in function.__code__.co_names:
+            piece = getattr(function.__globals__.get(name), "py_func", None)
+            if piece and piece not in functions:
+                functions.append(piece)
+    return sum(len(function.__code__.co_code) for function in functions)
 
 
 @cache

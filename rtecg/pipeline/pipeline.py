@@ -16,9 +16,9 @@ from rtecg.core.stage import Flow, Note, Stage
 from rtecg.core.stream import LARGEST, Block, Samples, StreamInfo, as_floats
 from rtecg.filters.iir.stage import Biquads
 from rtecg.filters.stage import Filter
-from rtecg.kernels.aside import Aside
 from rtecg.kernels.host import CannotCompile
 from rtecg.pipeline.chain import Chain, Step
+from rtecg.pipeline.compiling import compiling_together
 from rtecg.pipeline.gaps import GapTracker
 from rtecg.pipeline.kernel import admit
 from rtecg.pipeline.presets import PRESETS
@@ -27,12 +27,6 @@ from rtecg.pipeline.stages import STAGES, stage
 Stages = str | Stage | Iterable[str | Stage]
 
 _FLOAT64 = np.dtype(np.float64)
-# The kind of event, the stage that gives it, and its kernel.
-_LARGEST = (
-    ("beat", "beats", "detect"),
-    ("beat_class", "classes", "classify"),
-    ("rhythm", "rhythm", "watch_rhythm"),
-)
 _FLUSHED = "this pipeline was flushed; call reset() to start another recording"
 _BUSY = "this pipeline is already at work on a block; give each thread its own"
 
@@ -65,7 +59,7 @@ class Pipeline:
         self.input, self._width = info, info.width
         items = parse_stages(stages)
         try:
-            with Aside(_largest_kernels(items)).offered():
+            with compiling_together():
                 self._admit = admit.bind(LARGEST, np.empty((2, 2)), np.empty((2, 2)))
                 self._admit_column = admit.bind(LARGEST, np.empty(4)[::2], np.empty((2, 2)))
                 self._start(items)
@@ -205,17 +199,6 @@ class Pipeline:
             baseline = step.run(baseline, Flow())
         listed = [each for each in self._listed if all(each not in step.stages for step in dropped)]
         return [*listed, *(step.stages[0] for step in added)], [*self._chain[:kept], *added]
-
-
-def _largest_kernels(items: list[Stage | str]) -> dict[str, str]:
-    """Those that the stages will need, each with a program that compiles it."""
-    analysers = [item for item in items if isinstance(item, Analyser)]
-    kinds = {kind for each in analysers for kind in (*each.needs, *each.gives)}
-    everything = any(isinstance(item, str) and item != "raw" for item in items)
-    program = (
-        "import rtecg, rtecg.pipeline.stages as s; s.built_in_stage({!r}).setup(rtecg.StreamInfo.of(250))"
-    )
-    return {kernel: program.format(name) for kind, name, kernel in _LARGEST if everything or kind in kinds}
 
 
 def _is_band(step: Step) -> bool:

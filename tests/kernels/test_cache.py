@@ -1,9 +1,11 @@
 """Kernels compile and run whatever state their cache is in."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numba
@@ -11,10 +13,11 @@ import numpy as np
 import pytest
 
 import rtecg
+from rtecg.core import first_start
 from rtecg.kernels import jit
 from rtecg.kernels.host import CannotCompile
 from rtecg.kernels.jit import kernel
-from tests.helpers import cli
+from tests.helpers import RTECG, cli, need_program, started, synth
 
 PROGRAM = [
     sys.executable,
@@ -68,15 +71,56 @@ def test_a_kernel_that_allocates_does_not_compile():
         wasteful.bind(2.0)
 
 
-def test_a_first_start_shows_its_progress_and_leaves_the_detector_to_another_process(tmp_path):
-    result = cli(
-        "run", "synth", "--duration", 5, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, timeout=280
-    )
-    assert "beats    6" in result.stdout
-    assert "compiling the kernel cascade" in result.stderr
-    assert "compiling the kernel detect" not in result.stderr
-    assert len(list(tmp_path.rglob("*detect*.nbc"))) == 1
-    assert not list(tmp_path.rglob("*anf*"))
+NOT_HERE = """
+from numba.core import event
+from rtecg.cli import main
+
+class Tell(event.Listener):
+    def on_start(self, event):
+        print("compiled here")
+    def on_end(self, event):
+        pass
+
+event.register("numba:run_pass", Tell())
+main()
+"""
+
+
+def test_a_first_start_is_one_line_and_helpers_compile_only_what_it_uses(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    arguments = ["run", "synth", "--duration", "5", "--stage", "highpass:0.5", "--to", tmp_path / "out.csv"]
+    command = [sys.executable, "-c", NOT_HERE, *arguments, "--overwrite"]
+    first, second = (subprocess.run(command, env=environment, capture_output=True, text=True) for _ in "12")
+    assert (first.returncode, first.stderr, second.stderr) == (0, first_start.TEXT + "\n", "")
+    assert "compiled here" not in first.stdout + second.stdout
+    cached = {path.name.split(".")[1].rpartition("_")[0] for path in tmp_path.rglob("*.nbc")}
+    assert cached == {"admit", "cascade", "remove_steps"}
+    expected = rtecg.Pipeline("highpass:0.5", fs=500).process(synth(seconds=5)).samples
+    np.testing.assert_allclose(rtecg.read(tmp_path / "out.csv").samples[:, :1], expected, atol=1e-4)
+
+
+def test_on_a_terminal_it_is_one_bar(tmp_path):
+    pty = pytest.importorskip("pty")
+    screen, terminal = pty.openpty()
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "TERM": "xterm", "COLUMNS": "100"}
+    arguments = "run", "synth", "--duration", 1, "--stage", "highpass:0.5"
+    shown = b""
+    with started(*RTECG, *arguments, stderr=terminal, env=environment) as process:
+        os.close(terminal)
+        with os.fdopen(screen, "rb", 0) as output, suppress(OSError):  # which is how a pty ends
+            while part := output.read(4096):
+                shown += part
+        assert process.wait() == 0
+    (line,) = [line for line in shown.decode().split("\n") if first_start.TEXT in line]
+    shares = [int(share) for share in re.findall(r"(\d+)%", line)]
+    assert (shares[0], shares[-1], shares) == (0, 100, sorted(shares))
+
+
+def test_where_the_helpers_die_the_kernels_are_compiled_here(tmp_path):
+    helper = need_program("false")
+    program = f"import sys, rtecg; sys.executable = {helper!r}; p = rtecg.Pipeline('highpass:1', fs=50)"
+    command = [sys.executable, "-c", f"{program}; print(abs(p.process([3.0] * 9).samples).max() < 1e-9)"]
+    assert subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) == b"True\n"
 
 
 # As Windows does under a folder's permissions: `os.access` says yes, and making a file is refused.
