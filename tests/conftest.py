@@ -1,8 +1,13 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
+import psutil
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tools.environment import network_namespace
 
 HERE = Path(__file__).parent
 
@@ -33,6 +38,20 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "data" in item.fixturenames:
             item.add_marker("recordings")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """BrainFlow has no setting that keeps it on loopback. If pytest has a network, such a test leaves it."""
+    up = {name for name, interface in psutil.net_if_stats().items() if interface.isup}
+    if not pyfuncitem.get_closest_marker("brainflow") or up <= {"lo"}:
+        return None
+    pytest.importorskip("brainflow")
+    prefix = network_namespace() or pytest.skip("needs permission to make network namespaces")
+    command = [*prefix, sys.executable, "-m", "pytest", "-q", "--no-skips", pyfuncitem.nodeid]
+    result = subprocess.run(command, cwd=pyfuncitem.config.rootpath, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return True
 
 
 def _forbid_skip(report, config):

@@ -147,6 +147,7 @@ def test_real_time_stamps_are_the_moments_of_sampling():
 
 
 def test_stream_gives_blocks_and_can_be_left_early():
+    others = set(threading.enumerate())
     with rtecg.stream("synth:hum=0.2", "monitor", duration=20) as blocks:
         samples = np.concatenate([block.samples for block in blocks])
     np.testing.assert_allclose(samples, through("monitor", X)[0], atol=1e-12)
@@ -154,7 +155,7 @@ def test_stream_gives_blocks_and_can_be_left_early():
     source = make_source("synth")
     with rtecg.stream(source, "raw", duration=1e6) as blocks:
         next(blocks).samples[:] = 0
-    wait_for(lambda: not [thread for thread in threading.enumerate() if thread.name.startswith("rtecg")])
+    wait_for(lambda: set(threading.enumerate()) <= others)
 
 
 def test_a_running_session_takes_markers_sinks_and_new_stages():

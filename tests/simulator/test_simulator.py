@@ -57,6 +57,7 @@ def assert_is_a_sine(x, period, tolerance):
     np.testing.assert_allclose(x, np.cos(phase + shift), atol=tolerance)
 
 
+@pytest.mark.brainflow
 @pytest.mark.parametrize(("protocol", "board_id"), [("cyton", 0), ("daisy", 2)])
 def test_brainflow_reads_it_as_a_cyton(protocol, board_id):
     shim = pytest.importorskip("brainflow.board_shim")

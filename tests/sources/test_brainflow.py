@@ -12,6 +12,7 @@ from tests.rigs import IDEAL, running
 pytest.importorskip("brainflow")
 
 
+@pytest.mark.brainflow
 def test_the_synthetic_board_and_a_second_reader_that_does_not_disturb_it():
     sink = Collector()
     with running("brainflow:synthetic", "raw", sink):
@@ -26,6 +27,7 @@ def test_the_synthetic_board_and_a_second_reader_that_does_not_disturb_it():
     assert 0.005 < x[:, 0].std() < 0.02
 
 
+@pytest.mark.brainflow
 def test_a_cyton_gives_the_values_of_serial_and_its_losses_are_counted():
     # One period is 25 samples, so any two readings are the same but for a shift.
     with Simulator("synth:sine,hz=10,channels=8", protocol="cyton", **IDEAL) as board:
@@ -53,6 +55,7 @@ def test_the_counter_tells_a_loss_from_its_own_damage(step, size):
     assert rows == [254, 255, 256, 77, 258, 259, *[None] * 5, 265, 266, 267]
 
 
+@pytest.mark.brainflow
 @pytest.mark.parametrize(
     ("spec", "message"),
     [
