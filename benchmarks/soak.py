@@ -1,8 +1,10 @@
 """Endurance. Each part exits 1 if memory grows, or if a sample is neither delivered nor counted.
 
-python -m benchmarks.soak day [HOURS]       random faults, as fast as it goes, to XDF and JSONL (24)
-python -m benchmarks.soak live [MINUTES]    rtecg-sim to LSL, XDF and a browser, with every core loaded (20)
-python -m benchmarks.soak wide [SECONDS]    256 channels at 2 kHz in real time, to LSL and XDF (60)
+python -m benchmarks.soak day [HOURS]       random faults, as fast as it goes, to files (24)
+python -m benchmarks.soak live [MINUTES]    rtecg-sim to LSL, files and a browser, with every core loaded (20)
+python -m benchmarks.soak wide [SECONDS]    256 channels at 2 kHz in real time, to LSL and files (60)
+
+The files are XDF, JSONL and an archive, which must hold the same samples and events as the other two.
 """
 
 import json
@@ -12,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import uuid
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
@@ -24,6 +27,7 @@ import rtecg
 from benchmarks.confine import confine_lsl
 from rtecg.api import make_session
 from rtecg.core.events import Contact, stamp
+from rtecg.formats.archive.store import Archive
 from rtecg.sources import make_source
 from tools.browser import chromium
 
@@ -44,6 +48,31 @@ def flat(megabytes: list[float]) -> bool:
 
 def resident(pid: int | None = None) -> float:
     return psutil.Process(pid).memory_info().rss / 2**20
+
+
+def archived(path: Path, recorded: np.ndarray, events: list[dict]) -> list[bool]:
+    """Does the archive hold the first channel that the XDF file does, and the events of the JSONL file?"""
+    with Archive.at(path) as archive:
+        sound = archive.db.execute("PRAGMA integrity_check").fetchall()
+        stored = Counter(
+            (event["kind"], event["index"])
+            for block in archive.blocks(archive.first, archive.end)
+            for event in block.events(lambda kind: True)
+        )
+    samples, logged = rtecg.read(path, channel=0).samples, Counter((e["kind"], e["index"]) for e in events)
+    print(f"the archive: {path.stat().st_size / 2**20:.1f} MB, {stored.total()} events")
+    return [
+        verdict("its integrity check", sound, [("ok",)]),
+        verdict("its samples are the recording's", np.array_equal(samples, recorded, equal_nan=True), True),
+        verdict(
+            "events that it lacks, or adds", ((logged - stored).total(), (stored - logged).total()), (0, 0)
+        ),
+    ]
+
+
+def read_events(path: Path) -> list[dict]:
+    """The first line describes the run, and is no event."""
+    return [json.loads(line) for line in path.read_text().splitlines()[1:]]
 
 
 class Faulty(rtecg.Source):
@@ -81,12 +110,12 @@ class Faulty(rtecg.Source):
 
 
 def day(folder: Path, hours: float = 24) -> list[bool]:
-    source, memory, files = Faulty(), [], [folder / "day.xdf", folder / "day.jsonl"]
+    source, memory, files = Faulty(), [], [folder / f"day.{end}" for end in ("xdf", "jsonl", "sqlite")]
     session = make_session(source, "monitor", files, duration=3600 * hours).start()
     while not session.wait(0.1):
         memory.append(resident())
     summary, rows = session.finish(), round(3600 * hours * 500)
-    events = [json.loads(line) for line in files[1].open()]
+    events = read_events(files[1])
     rates = [event["bpm"] for event in events if event["kind"] == "rate"][-3600:]
     recorded = rtecg.read(files[0]).samples
     print(f"{source.faults} faults")
@@ -99,6 +128,7 @@ def day(folder: Path, hours: float = 24) -> list[bool]:
         ),
         verdict("missing in the recording", int((~(np.abs(recorded) < 1e15)).sum()), source.spoilt),
         verdict("median rate in the last hour", round(np.median([bpm for bpm in rates if bpm])), 72),
+        *archived(files[2], recorded, events),
     ]
 
 
@@ -139,9 +169,10 @@ def delivered(
     *source: object,
     connected: Callable[[], object] = tuple,
 ) -> list[bool]:
-    """Run rtecg in real time to LSL, XDF and whatever else `source` names, and count what comes out."""
-    name, xdf = f"soak-{uuid.uuid4().hex}", folder / "live.xdf"
-    sinks = "--to", f"lsl:{name},wait=90", "--to", xdf
+    """Run rtecg in real time to LSL, files and whatever else `source` names, and count what comes out."""
+    name = f"soak-{uuid.uuid4().hex}"
+    xdf, jsonl, archive = (folder / f"live.{end}" for end in ("xdf", "jsonl", "sqlite"))
+    sinks = [f"--to={sink}" for sink in (f"lsl:{name},wait=90", xdf, jsonl, archive)]
     process = child(stack, "-m", "rtecg", "run", *source, *sinks, "--duration", seconds, "--json")
     got, missing, memory = listen(name, process, connected)
     summary = json.loads(process.stdout.read().splitlines()[-1])
@@ -153,6 +184,7 @@ def delivered(
         verdict("samples, and counted as lost", (summary["samples"], summary["lost"]), (rows, lost)),
         verdict("at the inlet, and missing", (got, missing), (rows, lost)),
         verdict("in the XDF file, and missing", (len(recorded), int(np.isnan(recorded).sum())), (rows, lost)),
+        *archived(archive, recorded, read_events(jsonl)),
     ]
 
 
