@@ -116,10 +116,10 @@ def _averaged(x: np.ndarray, fs: int, peaks: np.ndarray) -> MeanBeat | None:
     history, keep, averager = _tools(fs)
     history.seen[0] = history.sums[0] = 0
     keep(np.ascontiguousarray(x, float)[:, None])
-    mean = averager.average(peaks, np.ones((1, len(peaks)), bool), len(x))
+    mean = averager.average(peaks, np.ones((len(peaks), 1), bool), len(x))
     return mean if mean and mean.counts[0] >= 3 else None
 
 
 def _example(mean: MeanBeat, peaks: np.ndarray, marks: np.ndarray, p_wave: bool, fold: int) -> Example:
     rr = np.diff(peaks)
-    return Example(mean.wave[0], mean.error[0], rr.mean(), irregularity(rr), marks, p_wave, fold)
+    return Example(mean.wave[0], mean.error[0], rr.mean(), irregularity(rr.tolist()), marks, p_wave, fold)

@@ -1,12 +1,13 @@
-"""The network of rtecg.analysis.waves.network in PyTorch, and its fit."""
+"""The network of rtecg.analysis.waves.kernel.network in PyTorch, and its fit."""
 
 import numpy as np
 import torch
 from torch import nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
-from rtecg.analysis.waves.kernel import BEFORE
-from rtecg.analysis.waves.network import DILATIONS, FIRST_TAPS, INPUTS, MOMENTS_MS, inputs
+from rtecg.analysis.waves.kernel.network import DILATIONS, FIRST_TAPS, INPUTS, describe_beat
+from rtecg.analysis.waves.kernel.state import BEFORE, LENGTH
+from rtecg.analysis.waves.network import MOMENTS_MS
 from tools.wave_model.corpus import Example
 from tools.wave_model.variety import varied
 
@@ -45,6 +46,19 @@ class Delineator(nn.Module):
         return {"first_w": w[0], "first_b": b[0], "w": np.array(w[1:]), "b": np.array(b[1:]), **last}
 
 
+def _inputs(wave: np.ndarray, error: np.ndarray, rr: np.ndarray, irregular: np.ndarray) -> np.ndarray:
+    """Shape (beats, LENGTH, INPUTS), by the product's own kernel."""
+    row = np.zeros(LENGTH * len(INPUTS), np.float32)
+    describe, x = (
+        describe_beat.bind(row, np.empty(2), np.empty(2), 0.0, 0.0),
+        np.empty((len(wave), len(row)), row.dtype),
+    )
+    for k, beat in enumerate(zip(wave.astype(float), error.astype(float), rr, irregular, strict=True)):
+        describe(*beat)
+        x[k] = row
+    return x.reshape(len(x), LENGTH, len(INPUTS))
+
+
 def _loss(y: torch.Tensor, marks: torch.Tensor, p_wave: torch.Tensor) -> torch.Tensor:
     known = (marks > _MOMENTS[0]) & (marks < _MOMENTS[-1])
     marks, log_odds = marks.nan_to_num(), y[:, :4].log_softmax(2)
@@ -65,7 +79,7 @@ def fit(examples: list[Example], steps: int, seed: int) -> dict[str, np.ndarray]
     for _ in range(steps):
         batch = [varied(examples[i], random) for i in random.integers(len(examples), size=BATCH)]
         wave, error, rr, irregular, marks, p_wave, _ = map(np.array, zip(*batch, strict=True))
-        x = torch.from_numpy(inputs(wave, error, rr[:, None], irregular[:, None])).permute(0, 2, 1)
+        x = torch.from_numpy(_inputs(wave, error, rr, irregular)).permute(0, 2, 1)
         loss = _loss(network(x), torch.tensor(marks).float(), torch.tensor(p_wave).float())
         optimiser.zero_grad()
         loss.backward()

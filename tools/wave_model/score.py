@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 import rtecg
+from rtecg.analysis.waves.network import BoundaryFinder
 from tools.wave_model import corpus
 
 LEADS = ("i", "ii", "v2", "v5")
@@ -28,7 +29,7 @@ def strips(patients: Iterable[str]) -> Iterator[tuple[np.ndarray, list[float]]]:
 def measured(x: np.ndarray, fs: float, weights: dict[str, np.ndarray] | None = None) -> list[float | None]:
     pipeline = rtecg.Pipeline("monitor", fs=fs)
     if weights:
-        pipeline["intervals"]._weights = weights
+        pipeline["intervals"]._finder = BoundaryFinder(weights)
     last = [e for e in pipeline.process(x).events + pipeline.flush().events if e.kind == "intervals"][-1]
     return [last.pr, last.qrs, last.qt]
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from rtecg.analysis.built_in import BuiltInAnalyser
 from rtecg.analysis.notes import StLevels
-from rtecg.analysis.waves.dominant import FEWEST, QRS, BeatAverager, MeanBeat
-from rtecg.analysis.waves.measure import WaveFigures, good_leads, measure
-from rtecg.analysis.waves.network import boundaries, fitted, inputs, irregularity
+from rtecg.analysis.waves.dominant import QRS, BeatAverager, MeanBeat
+from rtecg.analysis.waves.measure import WaveFigures, measure
+from rtecg.analysis.waves.network import BoundaryFinder, fitted, irregularity
 from rtecg.core.events import Alarm, Beat, BeatClass, Event, Intervals, Quality, Rhythm, stamp
 from rtecg.core.stage import Flow
 from rtecg.core.stream import StreamInfo
@@ -26,7 +26,7 @@ class _Seen:
     index: int
     peak: float  # s, in the front end's own time
     rr: float
-    usable: list[bool]  # in each lead
+    usable: bytes  # 1 or 0 for each lead
 
 
 class WaveMeter(BuiltInAnalyser):
@@ -40,12 +40,13 @@ class WaveMeter(BuiltInAnalyser):
 
     def start(self, info: StreamInfo) -> None:
         front = self.front
-        self._fs, self._weights = self.timebase.input_fs, fitted()
+        self._fs, self._millivolts = self.timebase.input_fs, front.millivolts.tolist()
         self._averager = None
         if front.profile == "adult" and front.info.fs >= _LOWEST_FS and front.columns:
             self._averager = BeatAverager(front.keep_history(_WINDOW_S + 1), front.info.fs)
+            self._finder = BoundaryFinder(fitted())
         self._beats: deque[_Seen] = deque()
-        self._usable = [True] * len(front.columns)
+        self._usable = bytes([True] * len(front.columns))
         self._wrong_clock = self._fibrillating = False
         self._reports, self._reported_at = 1, -1
         self.due = math.ceil(EVERY_S * self._fs) - 1
@@ -55,12 +56,14 @@ class WaveMeter(BuiltInAnalyser):
             peak = event.peak + self.timebase.delay
             self._beats.append(_Seen(event.index, peak, event.rr or math.nan, self._usable))
         elif isinstance(event, BeatClass) and event.label == "V":
-            for beat in self._beats:
+            for beat in reversed(self._beats):
                 if beat.index == event.index:
-                    beat.usable = [False] * len(self._usable)
+                    beat.usable = bytes(len(self._usable))
+                    break
         elif isinstance(event, Quality) and event.channel in self.front.labels:
-            self._usable = self._usable.copy()  # noise is left to the average, which can measure it
-            self._usable[self.front.labels.index(event.channel)] = event.state in ("good", "noisy")
+            usable = bytearray(self._usable)  # noise is left to the average, which can measure it
+            usable[self.front.labels.index(event.channel)] = event.state in ("good", "noisy")
+            self._usable = bytes(usable)
         elif isinstance(event, Rhythm):
             self._fibrillating = event.name == "vfib"
         elif isinstance(event, Alarm) and event.name == "wrong_clock":
@@ -80,22 +83,25 @@ class WaveMeter(BuiltInAnalyser):
         while self._beats and self._beats[0].peak < now / self._fs - _WINDOW_S:
             self._beats.popleft()
         found, qtc = WaveFigures(None, None, None, None, (None,) * len(labels)), None
-        rr = np.array([beat.rr for beat in self._beats if beat.rr > 0])
-        if len(rr) and (mean := self._average(now)) and len(leads := good_leads(mean)):
-            x = inputs(mean.wave[leads], mean.error[leads], rr.mean(), irregularity(rr))
-            found = measure(
-                mean, leads, boundaries(x, self._weights), 1000 * rr.mean(), self.front.millivolts
-            )
-            qtc = found.qt and round(found.qt / math.cbrt(rr.mean()), 1)
+        intervals = [beat.rr for beat in self._beats if beat.rr > 0]
+        if intervals and (mean := self._average(now)) and mean.good:
+            rr, irregular = sum(intervals) / len(intervals), irregularity(intervals)
+            leads = [
+                self._finder.find(mean.wave[lead], mean.error[lead], rr, irregular) for lead in mean.good
+            ]
+            found = measure(mean, leads, 1000 * rr, self._millivolts)
+            qtc = found.qt and round(found.qt / math.cbrt(rr), 1)
             flow.note(StLevels(*when, found.st, mean.wave[:, QRS]))
         flow.events.append(
             Intervals(*when, found.pr, found.qrs, found.qt, qtc, labels, found.st, found.onset)
         )
 
     def _average(self, now: int) -> MeanBeat | None:
-        if self._averager is None or self._wrong_clock or self._fibrillating or len(self._beats) < FEWEST:
+        if self._averager is None or self._wrong_clock or self._fibrillating:
             return None
         peaks = np.array([beat.peak for beat in self._beats])
-        usable = (np.array([beat.usable for beat in self._beats]) & self._usable).T
+        usable = np.frombuffer(b"".join([beat.usable for beat in self._beats]), bool).reshape(len(peaks), -1)
+        if not all(self._usable):
+            usable = usable & np.frombuffer(self._usable, bool)
         mean = self._averager.average(peaks, usable, self.timebase.local(now + 1))
-        return mean if mean and now / self._fs - mean.peaks[-1] < _STALE_S else None
+        return mean if mean and now / self._fs - mean.last_peak < _STALE_S else None
