@@ -17,7 +17,7 @@ from rtecg.analysis.waves.kernel.state import (
     QRS_TO,
     RATE,
     TINY,
-    Averager,
+    AverageState,
 )
 from rtecg.analysis.waves.kernel.wander import remove_wander
 from rtecg.kernels import Array
@@ -43,7 +43,7 @@ def _medians(values: Array, rows: int, first: int) -> Lanes:
 
 
 @subroutine
-def _weigh(a: Averager, beats: int) -> None:
+def _weigh(a: AverageState, beats: int) -> None:
     for b in range(beats):
         for i in range(a.coarse.shape[1]):
             a.coarse[b, i] = a.beats[b, COARSE_FROM + COARSE_STEP * i] if i < COARSE else math.nan
@@ -64,7 +64,7 @@ def _weigh(a: Averager, beats: int) -> None:
 
 
 @subroutine
-def _mean(a: Averager, beats: int, wave: Array, error: Array) -> None:
+def _mean(a: AverageState, beats: int, wave: Array, error: Array) -> None:
     """It is the slopes that are averaged, so that the mean has no step where a beat is cut short."""
     for i in range(1, LENGTH, WIDTH):
         slopes = total = 0 * places()
@@ -107,7 +107,7 @@ def qrs_size(wave: Array) -> float:
 
 
 @kernel
-def average_beats(a: Averager, peaks: Array, eligible: Array, seen: int) -> int:
+def average_beats(a: AverageState, peaks: Array, eligible: Array, seen: int) -> int:
     """Returns how many beats are of the dominant shape. With FEWEST or more, it fills the result."""
     beats = choose(a, peaks, eligible, seen)
     for lead in range(len(a.counts) if beats >= FEWEST else 0):

@@ -3,7 +3,16 @@
 import math
 
 from rtecg.analysis.front.history.kernel import read_history
-from rtecg.analysis.waves.kernel.state import BEFORE, LENGTH, MOST, QRS_SLOPES, QRS_TO, RATE, TINY, Averager
+from rtecg.analysis.waves.kernel.state import (
+    BEFORE,
+    LENGTH,
+    MOST,
+    QRS_SLOPES,
+    QRS_TO,
+    RATE,
+    TINY,
+    AverageState,
+)
 from rtecg.kernels import Array
 from rtecg.kernels.jit import subroutine
 from rtecg.kernels.lanes import WIDTH, peek, places, poke, summed, where
@@ -15,7 +24,7 @@ _LEAD_IN = 20  # values: an ectopic beat begins this long before its R
 
 
 @subroutine
-def _take_slopes(a: Averager, lead: int, peaks: Array, eligible: Array, seen: int) -> None:
+def _take_slopes(a: AverageState, lead: int, peaks: Array, eligible: Array, seen: int) -> None:
     qrs = a.beats[0]
     for b in range(len(peaks)):
         read_history(
@@ -31,7 +40,7 @@ def _take_slopes(a: Averager, lead: int, peaks: Array, eligible: Array, seen: in
 
 
 @subroutine
-def _compare(a: Averager, count: int, first_lead: bool) -> None:
+def _compare(a: AverageState, count: int, first_lead: bool) -> None:
     """A lead counts by how well its beats agree, so that a noisy one cannot split them."""
     squares, shown = 0 * places(), a.slopes[QRS_SLOPES]
     for b in range(count):
@@ -49,7 +58,7 @@ def _compare(a: Averager, count: int, first_lead: bool) -> None:
 
 
 @subroutine
-def choose(a: Averager, peaks: Array, eligible: Array, seen: int) -> int:
+def choose(a: AverageState, peaks: Array, eligible: Array, seen: int) -> int:
     """Fill `chosen`, `starts` and `ends` with the last beats of the dominant shape. Returns how many.
 
     Each beat votes for those like it with the interval before it, so premature beats count less.

@@ -20,7 +20,7 @@ COARSE, COARSE_FROM, COARSE_STEP = 43, BEFORE - 60, 4  # values from -240 to +43
 TINY = 1e-60
 
 
-class Averager(NamedTuple):
+class AverageState(NamedTuple):
     history: LeadHistory
     fs: float  # of the history's input
     # The result.
@@ -45,9 +45,9 @@ class Averager(NamedTuple):
     weights: Array
 
 
-def averager_state(history: LeadHistory, fs: float) -> Averager:
+def averager_state(history: LeadHistory, fs: float) -> AverageState:
     leads = len(history.columns)
-    return Averager(
+    return AverageState(
         history,
         float(fs),
         mean=aligned_zeros((2, leads, ROW)),

@@ -2,7 +2,7 @@
 
 import math
 
-from rtecg.analysis.waves.kernel.state import FLAT_FROM, FLAT_TO, LENGTH, Averager
+from rtecg.analysis.waves.kernel.state import FLAT_FROM, FLAT_TO, LENGTH, AverageState
 from rtecg.kernels.jit import subroutine
 from rtecg.kernels.lanes import WIDTH, larger, peek, places, poke, where
 
@@ -10,7 +10,7 @@ _KNOT_AT = (FLAT_FROM + FLAT_TO - 1) / 2
 
 
 @subroutine
-def remove_wander(a: Averager, beats: int) -> None:
+def remove_wander(a: AverageState, beats: int) -> None:
     """Subtract a cubic Hermite spline that passes through the level before each beat.
 
     It goes on straight beyond the first and the last knot. A beat with no level becomes NaN.

@@ -21,7 +21,7 @@ from rtecg.filters.mains.kernel.state import (
     SLOPED,
     STEADY,
     TIED,
-    Canceller,
+    Subtraction,
     ChannelState,
     Forecasts,
     JumpWatch,
@@ -68,7 +68,7 @@ def clean(osc: Oscillator, plan: Plan, channel: ChannelState, jumps: JumpWatch, 
 
     Through a gap, and while the input is stuck at a rail, the residual is held and the hum runs on.
     """
-    s: Canceller = copied(channel.canceller)
+    s: Subtraction = copied(channel.canceller)
     carrier, in_point, point, tuned = osc.carrier, osc.in_point, osc.points, osc.hz > 0
     for n in range(len(x)):
         value, hum = x[np.uintp(n)], summed(s.amplitude * carrier).real if tuned else 0.0

@@ -12,7 +12,7 @@ from rtecg.filters.mains.kernel.state import (
     OVERTONE_MODELS,
     STEADY,
     WINDOW,
-    Canceller,
+    Subtraction,
     JumpWatch,
     Oscillator,
     Plan,
@@ -28,7 +28,9 @@ _SPOILT = 1 << 40  # missed samples
 
 
 @inline
-def watch(osc: Oscillator, plan: Plan, s: Canceller, jumps: JumpWatch, point: int, carrier: complex) -> None:
+def watch(
+    osc: Oscillator, plan: Plan, s: Subtraction, jumps: JumpWatch, point: int, carrier: complex
+) -> None:
     """Take the point that has just ended, and try a jump if enough is left over for one."""
     at, passed = point & (WINDOW - 1), s.sum_passed * osc.per_stride
     jumps.recent[at] = jumps.recent[at + WINDOW] = s.sum_residual * osc.per_stride

@@ -66,7 +66,7 @@ class Oscillator(LaneState):
     next_survey: int
 
 
-class Canceller(LaneState):
+class Subtraction(LaneState):
     """What changes with every sample of a channel."""
 
     amplitude: Phasors  # A_h, and its change per sample
@@ -87,7 +87,7 @@ class Canceller(LaneState):
 
 
 class ChannelState(LaneState):
-    canceller: Canceller
+    canceller: Subtraction
     worth: float  # the square of the unit in mV, to find the worst channel
     measured: int  # the sample at which the last usable epoch ended
     history: Array = array(float, HISTORY)
