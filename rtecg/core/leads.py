@@ -5,7 +5,8 @@ import re
 from rtecg.core import units
 from rtecg.core.stream import StreamInfo
 
-_ECG = re.compile(r"e[ck]g|экг|心[电電]", re.I)
+ECG_WORD = r"e[ck]g|экг|心[电電]"
+_ECG = re.compile(ECG_WORD, re.I)
 _LEAD = re.compile(
     r"(lead|ml|mcl|cm|cs|cc|d)?[ _-]?(i{1,3}|av[rlf]|v[1-9xyz]?r?|\d)(_\d+)?"
     r"|mcl|(l[al]|ra|v\d?)-(l[al]|r[al])",

@@ -1,9 +1,13 @@
-"""What the title of a channel or a column says about it."""
+"""What the title of a channel or a column says about it.
+
+A reader uses this to choose what to take from a file. Of what it takes, `core.leads` then picks the leads.
+"""
 
 import re
 import unicodedata
 
 from rtecg.core import units
+from rtecg.core.leads import ECG_WORD
 
 _SECONDS = {
     "s|secs?|seconds?|sek|sekunden?|seg|segundos?|secondes?|\N{CYRILLIC SMALL LETTER ES}|秒": 1.0,
@@ -21,9 +25,7 @@ _CLOCK_FORMAT = re.compile(r"(h+:)?m+:s+\S*.*")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]\s*(?:in )?([^()\[\]]*?)\s*[)\]}]")
 _SUFFIXED = re.compile(r"(.+?)(?:[ _]in[ _]|\s*[/,_ -]\s*|(?<=[a-z])(?=[mu]V$|[MU]s$))([^\W\d_]+)")
 
-_ECG = re.compile(
-    r"e[ckx]g|экг|心电|心電|\blead\b(?! ?(off|on))|^(ml|d)?(i{1,3}|v[1-9]?r?|av[rlf]|v[xyz]|mcl\d?)$"
-)
+_ECG = re.compile(ECG_WORD + r"|exg|\blead\b(?! ?(off|on))|^(ml|d)?(i{1,3}|v[1-9]?r?|av[rlf]|v[xyz]|mcl\d?)$")
 _TIME = re.compile(
     r"time|stamp|elapsed|clock|zeit|\btemps\b|\btempo\b|tiempo|tijd|\btid\b|\bczas\b|waktu|время|时间|時間|時刻|시간"
     r"|^(t|ts|date|utc|epoch|x axis)$"
