@@ -89,7 +89,7 @@ def instances():
         stage = rtecg.Pipeline(["beats", spec], fs=500)[spec.partition(":")[0]]
         yield from (f"stage {stage.name}.{name}" for name in names if hasattr(stage, name))
     for cls in vars(events).values():
-        if inspect.isclass(cls) and issubclass(cls, rtecg.Event):
+        if inspect.isclass(cls) and issubclass(cls, rtecg.Event) and cls is not events.Foreign:
             kind, *fields = dataclasses.fields(cls)
             yield from (f"event {kind.default}: field {n} is {f.name}" for n, f in enumerate(fields))
 
