@@ -45,6 +45,18 @@ def test_only_users_markers_come_back_from_our_edf(tmp_path):
     assert counts[0] == counts[1] > 15
 
 
+@pytest.mark.parametrize("characters", [119, 120, 121, 240])
+def test_a_marker_at_the_start_is_not_taken_for_the_rest_of_the_stages(characters, tmp_path):
+    class Named(rtecg.Stage):
+        name = "x" * (characters - len("rtecg stages: "))
+
+        def process(self, x, flow):
+            return x
+
+    rtecg.run(played(X, [Marker(0, 0.0, 0, "go")]), Named(), tmp_path / "a.edf")
+    assert markers(rtecg.read(tmp_path / "a.edf")) == [(0, "go")]
+
+
 @pytest.mark.parametrize(("bpm", "stages"), [(300, ["raw"]), (900, ["quality:rodent"])])
 def test_every_record_has_room_for_its_own_beats_and_classes(bpm, stages, tmp_path):
     at = [stamp(i, FS) for i in range(0, len(X), round(60 * FS / bpm))]

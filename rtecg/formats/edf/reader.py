@@ -49,6 +49,7 @@ class EdfFile(FileSource):
             raise InputError("not an EDF or BDF file, or only the start of one; check the file")
         self._size = 3 if head[0] == 0xFF else 2
         self._ours = b" rtecg_" in head[88:168]
+        self._first_release = b" rtecg_0.1.0 " in head[88:168]
         self._interrupted = head[192:197] in (b"EDF+D", b"BDF+D")
         self._duration = number(head[244:252], "the length of a record")
         channels = self._read_channels(int(number(head[252:], "the number of signals")))
@@ -147,6 +148,8 @@ class EdfFile(FileSource):
             return True
         if note.texts[0] == annotations.END:
             return note.duration is not None or self._index(note.onset) != self.length
+        if not self._first_release:
+            return not note.is_own
         # Release 0.1 did not mark the later pieces of a long list of stages.
         goes_on = self._cut_stages and not note.onset
         self._cut_stages = (goes_on or note.texts[0].startswith(annotations.STAGES)) and (
