@@ -15,6 +15,7 @@ LEAST_ERROR = 5e-4  # no point is trusted further than this
 _PRICE = 12.0  # chi-squared that a further parameter must save
 _FIRST_ORDERS = ((0, 0), (1, 1), (2, 2), (2, 4), (4, 4))  # high-pass and low-pass, to start a search from
 _NOTCH_HZ = (50.0, 60.0)
+_NUDGE = 3e-8  # of a parameter's logarithm, to find a slope: about the root of the rounding error
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,23 @@ class Model:
         for section in self.sections:
             out *= section.response(1j * warped / self._warped(section.hz))
         return out
+
+    def having(self, parameters: list[float]) -> "Model":
+        """The same kinds of section, with another gain, and then each one's frequency and Q."""
+        values = iter(parameters[1:])
+        sections = tuple(Section(s.kind, next(values), s.q and next(values)) for s in self.sections)
+        return replace(self, gain=parameters[0], sections=sections)
+
+    def magnitudes(self, parameters: Array, hz: Array) -> Array:
+        """The size of the response of `having(row)`, for each row of `parameters` at once."""
+        columns, warped = iter(parameters.T[..., None]), self._warped(hz)
+        power = next(columns) ** 2 * np.ones(len(hz))
+        for section in self.sections:
+            square = (warped / self._warped(next(columns))) ** 2
+            power /= 1 + square if section.q is None else (1 - square) ** 2 + square / next(columns) ** 2
+            if section.kind != "lowpass":
+                power *= (1 - square) ** 2 if section.kind == "notch" else square**section.order
+        return np.sqrt(power)
 
     def _warped(self, hz: Any) -> Array:
         return np.tan(np.pi * np.minimum(hz / self.warp_fs, 0.49999)) if self.warp_fs else hz
@@ -155,23 +173,27 @@ def _tuned(model: Model, points: Points) -> _Trial:
     reach = np.array([9, *(v for s in model.sections for v in (4, 4 if s.kind == "notch" else 2)[: s.order])])
     wanted, spread = np.log(np.abs(points.gain)), np.maximum(points.error, LEAST_ERROR)
 
-    def build(logs: Array) -> Model:
-        values = iter(np.exp(np.clip(logs, start - reach, start + reach)).tolist())
-        gain = next(values)
-        sections = (Section(s.kind, next(values), s.q and next(values)) for s in model.sections)
-        return replace(model, gain=gain, sections=tuple(sections))
+    def values(logs: Array) -> Array:
+        return np.exp(np.clip(logs, start - reach, start + reach))
 
     def misfit(logs: Array) -> Array:
-        """In standard errors, with outliers played down."""
-        z = (np.log(np.abs(build(logs).response(points.hz)) + 1e-300) - wanted) / spread
-        return z / (1 + (z / 4) ** 2) ** 0.25
+        """In standard errors, with outliers played down. Each row of `logs` gives a row."""
+        z = (np.log(model.magnitudes(values(logs), points.hz) + 1e-300) - wanted) / spread
+        return z / np.sqrt(np.sqrt(1 + (z / 4) ** 2))
 
-    logs = optimize.least_squares(misfit, start, method="lm", ftol=1e-5, max_nfev=25 * (len(start) + 1)).x
+    def slopes(logs: Array) -> Array:
+        misfits = misfit(logs + _NUDGE * np.eye(len(logs) + 1, len(logs)))
+        return np.asarray((misfits[:-1] - misfits[-1]).T / _NUDGE)
+
+    most = 25 * (len(start) + 1)
+    logs = optimize.least_squares(misfit, start, slopes, method="lm", ftol=1e-5, max_nfev=most).x
     # Where no model fits to the noise, a parameter must save as much in proportion.
     squares, count = misfit(logs) ** 2, len(points.hz)
     chi = float(squares.sum())
     cost = chi if chi < count else count * (1 + np.log(chi / count))
-    return _Trial(cost + _PRICE * len(start), chi < count and squares.max() < 8, build(logs))
+    return _Trial(
+        cost + _PRICE * len(start), chi < count and squares.max() < 8, model.having(values(logs).tolist())
+    )
 
 
 def _with_delay(model: Model, points: Points) -> Model:
