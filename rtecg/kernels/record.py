@@ -58,7 +58,8 @@ as_vector: Callable[[State], Array] = cast(Any, intrinsic)(_as_vector)
 
 
 def _copy(context: Any, builder: Any, record: Any, to: Any, source: Any) -> None:
-    core.cgutils.raw_memcpy(builder, to, source, context.get_constant(types.intp, record.size), 1)
+    size = max(offset + kind.itemsize for kind, offset in record.dtype.fields.values())  # less the padding
+    core.cgutils.raw_memcpy(builder, to, source, context.get_constant(types.intp, size), 1)
 
 
 def _copied(_: Any, record: Any) -> Any:

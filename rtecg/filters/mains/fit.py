@@ -31,11 +31,10 @@ def fit_hum(x: Array, times: Array, grid: Array, penalty: Array, orders: Array) 
     def differenced(v: Array) -> Array:
         return np.asarray(v[2 * lag :] - 2 * v[lag:-lag] + v[: -2 * lag])
 
-    def columns(hz: Array) -> tuple[Array, Array]:
-        """cos and -sin of each harmonic, shape (frequencies, time, 2 x harmonics); and their products."""
-        first = np.exp(-2j * np.pi * np.multiply.outer(times, hz))
-        design = differenced(np.stack([first**order for order in orders], axis=2)).view(float).swapaxes(0, 1)
-        return design, (design[..., None] * design[..., None, :]).reshape(*design.shape[:2], -1)
+    def columns(hz: Array) -> Array:
+        """cos and -sin of each harmonic: (frequencies, time, 2 x harmonics)."""
+        tones = np.exp(-2j * np.pi * np.multiply.outer(times, np.outer(hz, orders)))
+        return differenced(tones).view(float).swapaxes(0, 1)
 
     d = differenced(x).T
     unit = np.median(np.abs(d), axis=1, keepdims=True) + 1e-3 * d.std(axis=1, keepdims=True) + 1e-30
@@ -43,9 +42,9 @@ def fit_hum(x: Array, times: Array, grid: Array, penalty: Array, orders: Array) 
     smooth = np.maximum(1 - np.abs(rows - rows[:, None]) / span, 0) / span
     ridge = np.diag(np.repeat(np.where(orders == 1, _RIDGE_FIRST, _RIDGE_OTHERS), 2))
 
-    def solve(design: Array, products: Array, weights: Array) -> tuple[Array, Array, Array]:
+    def solve(design: Array, weights: Array) -> tuple[Array, Array, Array]:
         """For each frequency and channel: the normal matrix, the solution, and the chi-squared explained."""
-        normal = (weights @ products).reshape(len(design), len(weights), *ridge.shape) + ridge
+        normal = np.stack([(design * w[:, None]).swapaxes(1, 2) @ design for w in weights], axis=1) + ridge
         right = (weights * d) @ design
         solution = np.linalg.solve(normal, right[..., None])[..., 0]
         return normal, solution, (solution * right).sum(axis=2)
@@ -55,13 +54,13 @@ def fit_hum(x: Array, times: Array, grid: Array, penalty: Array, orders: Array) 
         local = residual**2 @ smooth
         noise = np.sort(local, axis=1)[:, [int(0.4 * len(rows))]] + 1e-6
         weights = 1 / np.maximum(local, noise)
-        cost = penalty - solve(*designs, weights)[2].sum(axis=1)
+        cost = penalty - solve(designs, weights)[2].sum(axis=1)
         best = int(np.clip(cost.argmin(), 1, len(grid) - 2))
         below, at, above = cost[best - 1 : best + 2]
         curvature = max(below - 2 * at + above, 0.01)
         hz = grid[best] + spacing * np.clip(0.5 * (below - above) / curvature, -1, 1)
-        design, products = columns(np.array([hz]))
-        (normal,), (solution,), _ = solve(design, products, weights)
+        design = columns(np.array([hz]))
+        (normal,), (solution,), _ = solve(design, weights)
         residual = d - solution @ design[0].T
     variances = np.linalg.inv(normal).diagonal(axis1=1, axis2=2).reshape(len(d), -1, 2).sum(axis=2)
     amplitudes = np.ascontiguousarray(solution).view(complex)

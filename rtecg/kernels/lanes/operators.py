@@ -40,7 +40,7 @@ def _paired(a: Parts, b: Parts) -> Any:
 
 
 def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    name = "v8f64" if a.type == DOUBLES else "v16f32"
+    name = "v8f64" if a.type == DOUBLES else "f64" if a.type == DOUBLES.element else "v16f32"
     return call_llvm(builder, f"llvm.fmuladd.{name}", a.type, a, b, c)
 
 
@@ -117,7 +117,9 @@ larger, smaller = _choice(">"), _choice("<")  # of two; the second, if either is
 
 @intrinsic
 def fused(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a b + c, rounded once if the processor can. `b` is real."""
+    """a b + c, rounded once if the processor can. `b` is real. It also takes three floats."""
+    if all(isinstance(kind, types.Float) for kind in (a, b, c)):
+        return types.float64(*[types.float64] * 3), lambda _, builder, __, abc: _multiply_add(builder, *abc)
 
     def rule(builder: Any, a: Parts, b: Parts, c: Parts) -> Parts:
         (factor,) = b
@@ -147,7 +149,6 @@ def power(_: Any, z: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         x, y = (builder.extract_value(arguments[0], i) for i in range(2))
-        name = "v8f64" if z == PHASORS else "f64"
-        return call_llvm(builder, f"llvm.fmuladd.{name}", x.type, x, x, builder.fmul(y, y))
+        return _multiply_add(builder, x, x, builder.fmul(y, y))
 
     return LANES(PHASORS) if z == PHASORS else types.float64(types.complex128), emit

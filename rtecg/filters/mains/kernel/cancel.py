@@ -2,7 +2,9 @@
 
 import math
 
-from rtecg.filters.mains.kernel.channel import LOST_S, begin_epoch, clean, end_epoch
+from rtecg.filters.mains.kernel.channel import LOST_S, begin_epoch, clean, judge
+from rtecg.filters.mains.kernel.envelope import follow_fundamental, follow_overtones
+from rtecg.filters.mains.kernel.jumps import set_limits
 from rtecg.filters.mains.kernel.search import listen, survey
 from rtecg.filters.mains.kernel.state import (
     PLAN_STEP_HZ,
@@ -16,7 +18,7 @@ from rtecg.filters.mains.kernel.state import (
     scaled,
 )
 from rtecg.kernels import Array, Samples
-from rtecg.kernels.jit import kernel, subroutine
+from rtecg.kernels.jit import inline, kernel, subroutine
 from rtecg.kernels.lanes import power
 
 _STEER_EVERY, _PULL = 4, 0.6  # epochs; the share of the frequency error that is corrected
@@ -53,8 +55,8 @@ def cancel(f: MainsState, x: Samples) -> int:
             break
 
         osc.in_epoch, osc.epochs, osc.turn = 0, osc.epochs + 1, 0.0
-        for c in range(width if osc.hz else 0):
-            end_epoch(osc, plan, f.channels[c], f.trackers[c], f.jumps[c])
+        if osc.hz:
+            _end_epoch(f, osc, plan)
         if osc.hz and osc.epochs % _STEER_EVERY == 0:
             count += _steer(osc, plan, f.channels, f.trackers, f.outbox[count])
         if not osc.locked and osc.now >= osc.next_survey:
@@ -63,6 +65,22 @@ def cancel(f: MainsState, x: Samples) -> int:
                 osc.found_at = done
                 return count + 1
     return count
+
+
+@inline
+def _end_epoch(f: MainsState, osc: Oscillator, plan: Plan) -> None:
+    """Each step is a long chain of results that wait for each other. Those of two channels can overlap."""
+    for c in range(len(f.trackers)):
+        judge(osc, plan, f.channels[c], f.trackers[c], f.jumps[c])
+    for c in range(len(f.trackers)):
+        if f.trackers[c].epochs:
+            follow_fundamental(f.trackers[c], plan)
+    for c in range(len(f.trackers)):
+        tracker = f.trackers[c]
+        if tracker.epochs:
+            follow_overtones(tracker, plan)
+            if tracker.weight:
+                set_limits(f.jumps[c], tracker)
 
 
 @subroutine

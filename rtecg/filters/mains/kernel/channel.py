@@ -1,15 +1,10 @@
 """One channel: its samples, the end of an epoch, and the start of the next."""
 
-import math
-
 import numpy as np
 
-from rtecg.filters.iir.kernel import section
 from rtecg.filters.mains.kernel.envelope import (
     advance,
     cancel_bias,
-    follow_fundamental,
-    follow_overtones,
     weigh,
 )
 from rtecg.filters.mains.kernel.jumps import accept, watch
@@ -20,7 +15,6 @@ from rtecg.filters.mains.kernel.state import (
     OVERTONE_MODELS,
     SLOPED,
     STEADY,
-    TIED,
     ChannelState,
     Forecasts,
     JumpWatch,
@@ -28,8 +22,7 @@ from rtecg.filters.mains.kernel.state import (
     Plan,
     Subtraction,
     Tracker,
-    powers,
-    scaled,
+    biquad,
 )
 from rtecg.kernels import Array
 from rtecg.kernels.jit import inline, subroutine
@@ -53,9 +46,6 @@ FIRST_LOSS = 0.3  # of every model, so that none is trusted on the luck of an ep
 LOST_S = 2.5  # after this long without clear hum, the search may retune nearby
 ROUNDING = 1e-8  # no epoch counts as quieter than this share of the hum's power
 
-_CLEAR, _VERY_CLEAR = 10.0, 50.0  # clarities: to watch for jumps; to tie the harmonics to
-_LEAST_JUMP, _MOST_JUMP = 0.02, 16.0  # in power, relative to the hum
-_OVER_NOISE = 30.0  # and relative to a usual epoch
 _CONFIRMED = 0.2  # a jump is accepted if the next epoch holds less than this share of its power
 _MOST_HARM = 0.3  # a channel starts afresh if subtracting keeps adding this share of power
 _STALE_S = 2.0  # after a longer gap the phase is no guide
@@ -80,7 +70,7 @@ def clean(osc: Oscillator, plan: Plan, channel: ChannelState, jumps: JumpWatch, 
         else:
             s.missed += 1
         s.sum_input += s.residual + hum
-        passed = section(osc.highpass, s.z, s.residual + 1e-100)  # never subnormal
+        passed = biquad(osc.highpass, s.z, s.residual + 1e-100)  # never subnormal
         fundamental = carrier[0]
         if tuned:
             s.sum_residual += s.residual
@@ -100,8 +90,8 @@ def clean(osc: Oscillator, plan: Plan, channel: ChannelState, jumps: JumpWatch, 
 
 
 @subroutine
-def end_epoch(osc: Oscillator, plan: Plan, channel: ChannelState, tracker: Tracker, jumps: JumpWatch) -> None:
-    """Judge the epoch by its energy, decide a jump's trial, and correct the trackers."""
+def judge(osc: Oscillator, plan: Plan, channel: ChannelState, tracker: Tracker, jumps: JumpWatch) -> None:
+    """Weigh the epoch that has ended, decide a jump's trial, and tell the tracker what was seen."""
     s, rows = channel.canceller, plan.points * osc.stride
     size, trial, lines, weight = power(tracker.level[0]), power(jumps.trial), s.demodulated * (2 / rows), 0.0
     # A tone gives its amplitude squared. Points hide the highest harmonics, which the lines do not.
@@ -121,7 +111,7 @@ def end_epoch(osc: Oscillator, plan: Plan, channel: ChannelState, tracker: Track
     if not tracker.epochs:
         return
     advance(tracker, plan)
-    h, before, back = places(), tracker.level, conjugate(osc.carrier)
+    before, back = tracker.level, conjugate(osc.carrier)
     miss, image = lines * plan.undo, plan.image * back * back
     seen = miss + before + image * conjugate(before)
     # The power of what was subtracted, and how much that added to the signal's.
@@ -129,21 +119,16 @@ def end_epoch(osc: Oscillator, plan: Plan, channel: ChannelState, tracker: Track
     size, added = summed(gain * power(before)), summed(gain * (power(miss) - power(seen)))
     if plan.aliased:
         seen += _taken_by_aliases(osc, plan, tracker) * back
-    leftover = tracker.leftover
-    if weight and tracker.epochs > 10:
-        cancel_bias(tracker, miss[0] + leftover, 1 - plan.keep)
-    follow_fundamental(tracker, plan, seen[0] + leftover, image[0], weight)
-    level, old = tracker.level[0], before[0]
-    if tracker.clarity > _VERY_CLEAR and power(level - old) < 0.04 * power(old):
-        tie = scaled(level * old.conjugate(), 1 / power(old))  # harmonic h turns h times as far
-        ties = tie * powers(scaled(tie, 1 / math.sqrt(power(tie))))
-        tracker.overtones[TIED].a *= where((h > 0) & (plan.models > 0), ties, 1)
-    follow_overtones(tracker, plan, seen, image, weight)
+    tracker.seen, tracker.image, tracker.weight = (
+        seen + where(places() == 0, tracker.leftover, 0),
+        image,
+        weight,
+    )
     if weight:
         harm = min(added / (size + max(tracker.last - added, NO_ENERGY)), 2.0)
         tracker.harm += 0.08 * (harm - tracker.harm)
-        jumps.least = max(_LEAST_JUMP * power(level), _OVER_NOISE * tracker.usual)
-        jumps.most = _MOST_JUMP * power(level) if tracker.clarity > _CLEAR else 0.0
+        if tracker.epochs > 10:
+            cancel_bias(tracker, miss[0] + tracker.leftover, 1 - plan.keep)
 
 
 @inline

@@ -18,9 +18,11 @@ from rtecg.filters.mains.kernel.state import (
     OVERTONE_MODELS,
     SLOPED,
     STEADY,
+    TIED,
     Forecasts,
     Plan,
     Tracker,
+    powers,
     scaled,
 )
 from rtecg.kernels.jit import inline, subroutine
@@ -43,18 +45,19 @@ _RUN_RATE, _RUN_LIMIT = 0.25, 0.6  # misses that keep pointing one way mean that
 _WORST_LOSS = 3.0  # of one epoch, so that a model which was far out can come back
 _TRUST = 0.5  # a model's weight is exp(-_TRUST x its excess loss, in units of the best's mean loss)
 _PROVEN = 20.0  # evidence
+_VERY_CLEAR = 50.0  # the clarity from which the overtones may be tied to the fundamental
 _GATE, _GATE_UNPROVEN = 2.0, 6.0  # the clarity at which three quarters of a line is taken out
 _CHANCE = 1.5  # a bias counts from three times its own variance, which is scatter x rate / 2
 
 
-@subroutine
+@inline
 def weigh(tracker: Tracker, energy: float, miss: complex, jump: float) -> float:
     """Set the gains for an epoch, and return its weight. `jump` is the power of one that was accepted."""
     doubt, slope_doubt, known = 0.1 * jump, 3e-4 * jump, 1.0  # added to the variances of a and b
     if tracker.epochs == 0:
         tracker.floor, tracker.usual, tracker.last = energy, energy, 0.0
         doubt, slope_doubt, known = 100 * energy, 0.02 * energy, 0.0
-    tracker.floor /= 1 + _FLOOR_RATE * (min(tracker.floor / energy, _FLOOR_FALL) - 1)
+    tracker.floor *= energy / (energy + _FLOOR_RATE * (min(tracker.floor, _FLOOR_FALL * energy) - energy))
     # An epoch's energy is a rough figure. The other terms keep a chance lull from counting too much.
     noise = max(energy, 0.1 * tracker.last) + 1.5 * min(tracker.floor, 4 * energy)
     tracker.last = energy
@@ -80,15 +83,17 @@ def advance(tracker: Tracker, plan: Plan) -> None:
 
 
 @inline
-def _correct(
-    f: Forecasts, running: Mask, plan: Plan, error: Phasors, weight: Lanes, ka: Lanes, kb: Lanes, keep: float
-) -> Lanes:
-    """Take the errors of an epoch, and forecast the next. Returns the losses; infinite where none runs."""
+def _score(f: Forecasts, running: Mask, error: Phasors, weight: Lanes, keep: float) -> Lanes:
+    """Add the errors of an epoch to the losses. Returns those; infinite where no model runs."""
     loss = fused(f.loss, keep, smaller(power(error) * weight, _WORST_LOSS))
-    slope = fused(error, kb, f.b)
-    f.a = where(running, fused(error, ka, f.a) + slope, f.a)
-    f.b, f.loss = where(running, slope * plan.damping, f.b), where(running, loss, f.loss)
+    f.loss = where(running, loss, f.loss)
     return where(running, loss, math.inf)
+
+
+@inline
+def _forecast(f: Forecasts, running: Mask, error: Phasors, ka: Lanes, kb: Lanes, damping: float) -> None:
+    slope = fused(error, kb, f.b)
+    f.a, f.b = where(running, fused(error, ka, f.a) + slope, f.a), where(running, slope * damping, f.b)
 
 
 @inline
@@ -102,51 +107,68 @@ def _odds(excess: Lanes) -> Lanes:
 
 
 @subroutine
-def follow_fundamental(tracker: Tracker, plan: Plan, seen: complex, image: complex, weight: float) -> None:
-    """Take an epoch in which its amplitude was `seen`, and forecast the next. A `weight` of 0 coasts."""
+def follow_fundamental(tracker: Tracker, plan: Plan) -> None:
+    """Take the epoch that has ended, and forecast the next."""
+    seen, image, weight, before = tracker.seen[0], tracker.image[0], tracker.weight, tracker.level[0]
     f, m, gain = tracker.fundamental, places(), plan.gain[0]
     scale, keep = (1 / (1 + power(image)), plan.keep) if weight else (0.0, 1.0)
     error = (seen - f.a - image * conjugate(f.a)) * scale
-    loss = _correct(f, m < MODELS, plan, error, gain * weight + 0 * m, tracker.ka, tracker.kb, keep)
+    loss = _score(f, m < MODELS, error, gain * weight, keep)
+    _forecast(f, m < MODELS, error, tracker.ka, tracker.kb, plan.damping)
     best = least(loss)
     sharpness = tracker.epochs / (best + 0.01)  # 1 / the share of an epoch's energy that is at this frequency
     # Real hum always wanders, and where it is strong that shows.
     w = _odds((loss - best) * sharpness) * (plan.prior * where(m == STEADY, 1 - 0.85 * tracker.share, 1))
     level, total, variance = summed(f.a * w), summed(w), summed(w * tracker.paa) + 1e-200
-    clarity = power(level) * gain * sharpness / (total * variance)
-    tracker.clarity, tracker.evidence = clarity if weight else 0.0, (loss[0] - best) * sharpness
-    gate = _GATE if tracker.evidence > _PROVEN else _GATE_UNPROVEN
-    k = (1 - (gate / (gate + clarity)) ** 2) / total
-    tracker.level = where(m == 0, scaled(level, k), tracker.level)
+    clear, doubt = power(level) * gain * sharpness, total * variance
+    tracker.clarity, tracker.evidence = clear / doubt if weight else 0.0, (loss[0] - best) * sharpness
+    doubt *= _GATE if tracker.evidence > _PROVEN else _GATE_UNPROVEN
+    k = (1 - (doubt / (doubt + clear)) ** 2) * (1 / total)  # the fraction is gate / (gate + clarity)
+    level = scaled(level, k)
+    tracker.level = where(m == 0, level, tracker.level)
     tracker.slope = where(m == 0, scaled(summed(f.b * w), k), tracker.slope)
+    if tracker.clarity > _VERY_CLEAR and power(level - before) < 0.04 * power(before):
+        turn = (
+            level * before.conjugate()
+        )  # tied to it, harmonic h grows alike and turns h times as far
+        ties = scaled(turn, 1 / power(before)) * powers(scaled(turn, 1 / math.sqrt(power(turn))))
+        tracker.overtones[TIED].a *= where((m > 0) & (plan.models > 0), ties, 1)
 
 
 @subroutine
-def follow_overtones(tracker: Tracker, plan: Plan, seen: Phasors, image: Phasors, weight: float) -> None:
+def follow_overtones(tracker: Tracker, plan: Plan) -> None:
     """The same for all the other harmonics at once."""
-    models, none = where(places() > 0, plan.models, 0), 0 * places()
+    models, none, weight = where(places() > 0, plan.models, 0), 0 * places(), tracker.weight
     scale, keep = (1.0, plan.keep) if weight else (0.0, 1.0)
-    scales, best = scale / (1 + power(image)), none + 1e300
-    for m in range(OVERTONE_MODELS):
+    scales, weights = scale / (1 + power(tracker.image)), plan.gain * weight
+    seen, image = tracker.seen * scales, tracker.image * scales
+    best = _score(tracker.overtones[0], models > 0, seen, weights, keep)
+    for m in range(STEADY, OVERTONE_MODELS):
         f = tracker.overtones[m]
-        error = (seen - f.a - image * conjugate(f.a)) * scales
-        ka, kb = none + tracker.ka[m], none + tracker.kb[m]
-        best = smaller(best, _correct(f, models > m, plan, error, plan.gain * weight, ka, kb, keep))
+        error = fused(f.a, 0 - scales, seen) - image * conjugate(f.a)
+        best = smaller(best, _score(f, models > m, error, weights, keep))
+        if m < SLOPED:
+            f.a = where(models > m, fused(error, tracker.ka[m], f.a), f.a)
+        else:
+            _forecast(f, models > m, error, tracker.ka[m], tracker.kb[m], plan.damping)
     sharpness = tracker.epochs / (where(models > 0, best, 1) + 0.01)
     level, slope, total, variance = none * 0j, none * 0j, where(models > 0, 0, 1), none + 1e-200
     for m in range(OVERTONE_MODELS):
         f = tracker.overtones[m]
         w = _odds(where(models > m, f.loss - best, math.inf) * sharpness) * plan.overtone_prior[m]
-        level, slope = level + f.a * w, slope + f.b * w
-        total, variance = total + w, variance + w * tracker.paa[m]
+        total += w
+        if m >= STEADY:
+            level, variance = fused(f.a, w, level), fused(w, tracker.paa[m], variance)
+        if m >= SLOPED:
+            slope = fused(f.b, w, slope)
     doubt = _GATE * total * variance
-    doubt = doubt / (doubt + power(level) * plan.gain * sharpness)  # gate / (gate + clarity)
-    k = (1 - doubt * doubt) / total
+    doubt = doubt / (doubt + power(level) * plan.gain * sharpness)
+    k = (1 - doubt * doubt) * (1 / total)
     tracker.level = where(models > 0, level * k, tracker.level)
     tracker.slope = where(models > 0, slope * k, tracker.slope)
 
 
-@subroutine
+@inline
 def cancel_bias(tracker: Tracker, miss: complex, rate: float) -> None:
     """Find the line that is left when the beats themselves change the hum, as in a saturating amplifier.
 

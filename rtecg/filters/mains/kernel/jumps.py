@@ -21,10 +21,20 @@ from rtecg.filters.mains.kernel.state import (
     scaled,
 )
 from rtecg.kernels.jit import inline, subroutine
-from rtecg.kernels.lanes import WIDTH, peek, places, power, summed, where
+from rtecg.kernels.lanes import WIDTH, fused, peek, places, power, summed, where
 
 _EXPLAINED = 0.9  # the share of the variance that the tone must have
+_CLEAR = 10.0  # the clarity from which jumps are watched for
+_LEAST_JUMP, _MOST_JUMP = 0.02, 16.0  # in power, relative to the hum
+_OVER_NOISE = 30.0  # and relative to a usual epoch
 _SPOILT = 1 << 40  # missed samples
+
+
+@inline
+def set_limits(jumps: JumpWatch, tracker: Tracker) -> None:
+    size = power(tracker.level[0])
+    jumps.least = max(_LEAST_JUMP * size, _OVER_NOISE * tracker.usual)
+    jumps.most = _MOST_JUMP * size if tracker.clarity > _CLEAR else 0.0
 
 
 @inline
@@ -35,7 +45,7 @@ def watch(
     at, passed = point & (WINDOW - 1), s.sum_passed * osc.per_stride
     jumps.recent[at] = jumps.recent[at + WINDOW] = s.sum_residual * osc.per_stride
     s.energy += passed * passed
-    s.burst = 0.75 * s.burst + (0.5 * passed * passed + 1e-100)
+    s.burst = fused(s.burst, 0.75, fused(passed * passed, 0.5, 1e-100))
     if jumps.most and s.burst > 0.5 * jumps.least and point + 1 - jumps.since >= plan.window:
         tone, base = _fit_tone(plan, jumps, at)
         jump = tone * carrier.conjugate()

@@ -7,7 +7,7 @@ leaky resonators, s = y + 2 r cos(w) s1 - r^2 s2, then gives its spectrum over t
 
 import math
 
-from rtecg.filters.iir.kernel import section
+from rtecg.filters.mains.kernel.state import biquad
 from rtecg.kernels import Array
 from rtecg.kernels.jit import inline, subroutine
 from rtecg.kernels.lanes import WIDTH, LaneState, fused, greatest, larger, least, peek, places, poke, where
@@ -43,10 +43,10 @@ def listen(comb: Comb, resonators: Resonators, history: Array, first: int, count
     for point in range(first, first + count):
         # The tiny inputs keep a flat line from decaying into subnormal numbers.
         x = history[point & (len(history) - 1)] + 1e-100
-        v = section(comb.band[1], s.z[1], section(comb.band[0], s.z[0], x) + 1e-100)
-        s.square += comb.rate * (v * v + 1e-60 - s.square)
+        v = biquad(comb.band[1], s.z[1], biquad(comb.band[0], s.z[0], x) + 1e-100)
+        s.square = fused(s.square, 1 - comb.rate, fused(comb.rate * v, v, comb.rate * 1e-60))
         y = v / math.sqrt(s.square)
-        s.total = comb.r2 * s.total + y * y
+        s.total = fused(s.total, comb.r2, y * y)
         for k in range(0, _BINS, WIDTH):
             s1 = peek(s.s1, k)
             poke(s.s1, k, fused(s1, peek(comb.cosine, k), fused(peek(s.s2, k), -comb.r2, y)))

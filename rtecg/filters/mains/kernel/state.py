@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rtecg.kernels import Array
 from rtecg.kernels.jit import inline
-from rtecg.kernels.lanes import WIDTH, Lanes, LaneState, Phasors, places, where
+from rtecg.kernels.lanes import WIDTH, Lanes, LaneState, Phasors, fused, places, where
 from rtecg.kernels.record import State, array
 
 HARMONICS = WIDTH
@@ -111,6 +111,9 @@ class Tracker(LaneState):
     kb: Lanes
     level: Phasors  # the mixed a and b: what is subtracted
     slope: Phasors
+    seen: Phasors  # the amplitudes in the epoch that has just ended, with this much of their mirror images
+    image: Phasors
+    weight: float  # of that epoch; with 0, the models coast
     epochs: float  # how many the losses hold; 0 before the first
     floor: float  # energies: of a quiet epoch (a harmonic mean), of a usual one, and of the last one
     usual: float
@@ -155,6 +158,14 @@ class MainsState(NamedTuple):
 def scaled(z: complex, k: float) -> complex:
     """z k, without the two products by zero."""
     return complex(z.real * k, z.imag * k)
+
+
+@inline
+def biquad(c: Array, z: Array, x: float) -> float:
+    """As `section` of the IIR filters, but quicker: it need not round as SciPy does."""
+    y: float = fused(c[0], x, z[0])
+    z[0], z[1] = fused(-c[4], y, fused(c[1], x, z[1])), fused(-c[5], y, c[2] * x)
+    return y
 
 
 @inline
