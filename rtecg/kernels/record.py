@@ -70,7 +70,8 @@ def _copied(_: Any, record: Any) -> Any:
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        copy = core.cgutils.alloca_once(builder, context.get_data_type(record))
+        with builder.goto_entry_block():  # numba's own would clear it, which breaks it up into bytes
+            copy = builder.alloca(context.get_data_type(record))
         _copy(context, builder, record, copy, arguments[0])
         return copy
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from rtecg.analysis.beats.kernel.describe import TINY
 from rtecg.analysis.beats.kernel.features import Features
+from rtecg.analysis.beats.kernel.network import network_of
 from rtecg.analysis.beats.kernel.state import (
     FIRST_LOOK,
     NEVER,
@@ -15,7 +16,6 @@ from rtecg.analysis.beats.kernel.state import (
     Detector,
     Found,
     Lead,
-    Network,
     Trace,
     Vote,
 )
@@ -49,10 +49,7 @@ def detector_state(
     leads["millivolts"] = np.nan_to_num(millivolts)
     leads["least"] = np.nan_to_num(_LEAST_MV / millivolts) + TINY
     leads["last_at"] = leads["gap_at"] = leads["long_gap_at"] = ballot["last_at"] = NEVER
-    first, second = (
-        Network(*(np.ascontiguousarray(weights[f"{look}_{name}"], np.float32) for name in Network._fields))
-        for look in ("first", "second")
-    )
+    first, second = network_of(weights, "first_"), network_of(weights, "second_")
     votes, outbox = Vote.zeros(16 * len(leads)), Found.zeros(len(ticks.known_at) + 16 * len(leads))
     return Detector(
         speed, ticks, first, second, Features.zeros(1), leads, votes, ballot, outbox, Trace.zeros(trace)

@@ -6,12 +6,12 @@ high-passed, so an offset step disturbs only the ticks around it.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtecg.kernels import SPAN, Array, Samples
-from rtecg.kernels.jit import kernel, record
+from rtecg.kernels.jit import inline, kernel, record
 
 RATE = 125.0  # for an adult; faster hearts are analysed at a multiple
 DELAY = 4  # tick k is the moment (k - DELAY) / rate
@@ -34,6 +34,7 @@ def _lowpass() -> tuple[float, ...]:
     return tuple((taps / taps.sum()).tolist())
 
 
+_KEPT = 16  # a power of two that is no less than the low-pass is long
 _H0, _H1, _H2, _H3, _H4 = _lowpass()[:5]
 
 LEAD = record(
@@ -48,7 +49,7 @@ LEAD = record(
     gap=float,  # the longest such run that touched this tick
     seen=int,  # input samples so far, and ticks
     made=int,
-    before=(float, 8),  # the ticks before, ahead of the low-pass
+    averages=(float, 2 * _KEPT),  # the last ticks ahead of the low-pass, written twice to be in one piece
 )
 
 
@@ -88,18 +89,29 @@ def ticks_state(fs: float, rate: float, columns: list[int]) -> Ticks:
     )
 
 
+@inline
+def _smoothed(s: Any, tick: int, average: float) -> tuple[float, float]:
+    """The low-pass's output, and what it took away."""
+    v, at = s.averages, tick & (_KEPT - 1)
+    v[at] = v[at + _KEPT] = average
+    k = at + _KEPT - DELAY  # its middle tap
+    y = _H0 * (average + v[k - 4]) + _H1 * (v[k + 3] + v[k - 3]) + _H2 * (v[k + 2] + v[k - 2])
+    y = y + _H3 * (v[k + 1] + v[k - 1]) + _H4 * v[k]
+    return y, v[k] - y
+
+
 @kernel
 def make_ticks(t: Ticks, x: Samples) -> int:
     """Returns how many ticks this block completed."""
     count, advance, share, mask = 0, t.step / t.parts, 1 / t.parts, len(t.known_at) - 1
     for lead in range(len(t.leads)):
-        s, column, count = t.leads[lead], t.columns[lead], 0
+        s = t.leads[lead]
         phase, last, offset, missed, gap = s.phase, s.last, s.offset, s.missed, s.gap
         this, this_weight, following, next_weight = s.this, s.this_weight, s.next, s.next_weight
-        h = s.before
-        v1, v2, v3, v4, v5, v6, v7, v8 = h[0], h[1], h[2], h[3], h[4], h[5], h[6], h[7]
+        made, seen, column = s.made, s.seen, x[:, t.columns[lead]]
+        smooth, rough, gaps = t.smooth[lead], t.rough[lead], t.gap[lead]
         for n in range(len(x)):
-            value = x[n, column]
+            value = column[np.uintp(n)]
             if value != value:
                 missed += 1
                 value, gap = last, missed * t.step
@@ -109,14 +121,11 @@ def make_ticks(t: Ticks, x: Samples) -> int:
                 value, missed = value - offset, 0
             for part in range(t.parts - 1, -1, -1):
                 if phase >= 1:
-                    v0 = this / this_weight
-                    y = _H0 * (v0 + v8) + _H1 * (v1 + v7) + _H2 * (v2 + v6) + _H3 * (v3 + v5) + _H4 * v4
-                    k = np.uintp((s.made + count) & mask)
-                    t.smooth[lead, k], t.rough[lead, k] = y, v4 - y
-                    t.gap[lead, k], t.known_at[k] = gap, s.seen + n
-                    v1, v2, v3, v4, v5, v6, v7, v8 = v0, v1, v2, v3, v4, v5, v6, v7
+                    k = np.uintp(made & mask)
+                    smooth[k], rough[k] = _smoothed(s, made, this / this_weight)
+                    gaps[k], t.known_at[k] = gap, seen + n
                     this, this_weight, following, next_weight = following, next_weight, 0.0, 0.0
-                    phase, gap, count = phase - 1, 0.0, count + 1
+                    phase, gap, made = phase - 1, 0.0, made + 1
                 between = value - part * share * (value - last)
                 this, this_weight = this + (1 - phase) * between, this_weight + (1 - phase)
                 following, next_weight = following + phase * between, next_weight + phase
@@ -124,8 +133,7 @@ def make_ticks(t: Ticks, x: Samples) -> int:
             last = value
         s.phase, s.last, s.offset, s.missed, s.gap = phase, last, offset, missed, gap
         s.this, s.this_weight, s.next, s.next_weight = this, this_weight, following, next_weight
-        h[0], h[1], h[2], h[3], h[4], h[5], h[6], h[7] = v1, v2, v3, v4, v5, v6, v7, v8
-        s.seen, s.made = s.seen + len(x), s.made + count
+        count, s.seen, s.made = made - s.made, seen + len(x), made
     return count
 
 

@@ -119,7 +119,7 @@ def _search_lead(f: SpikeFinder, lead: int, x: Array, count: int) -> bool:
         while now < end and known_at[np.uintp(now & mask)] <= first_row + n:
             any_spike |= _end_tick(f, lead, s, now)
             now += 1
-        value = x[n]
+        value = x[np.uintp(n)]
         if value != value:
             s.present, s.gap_at = False, now
             continue

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtecg.analysis.beats.kernel.network import log_odds
-from rtecg.analysis.beats.kernel.state import Network
+from rtecg.analysis.beats.kernel.network import Network, log_odds
 from rtecg.filters.iir.kernel import flushed
 from rtecg.kernels import Array, Samples
 from rtecg.kernels.jit import inline, kernel, subroutine

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rtecg.analysis.beats.kernel.state import Network
+from rtecg.analysis.beats.kernel.network import network_of
 from rtecg.analysis.built_in import BuiltInAnalyser
 from rtecg.analysis.front.end import FrontEnd
 from rtecg.analysis.front.history.kernel import stride_for
@@ -32,7 +32,6 @@ def fitted() -> dict[str, Array]:
 def gate_state(front: FrontEnd, weights: Mapping[str, Array], trace: int = 0) -> Gate:
     fs = front.info.fs / front.heart.speed
     stride, leads = stride_for(fs), Watched.zeros(len(front.columns))
-    network = Network(*(np.ascontiguousarray(weights[name], np.float32) for name in Network._fields))
     outbox = np.zeros(int(2 * SPAN / (REFRACTORY_S * fs)) + 2, np.int64)
     return Gate(
         fs / stride,
@@ -41,7 +40,7 @@ def gate_state(front: FrontEnd, weights: Mapping[str, Array], trace: int = 0) ->
         np.array(front.columns, np.int64),
         leads,
         Timing.zeros(1),
-        network,
+        network_of(weights),
         *gate_scratch(),
         outbox,
         Glance.zeros(trace),

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtecg.analysis.beats.kernel.features import FEATURES, SLOPES
+from rtecg.analysis.beats.kernel.network import Network
 from rtecg.analysis.front.kernel import Ticks, ticks
 from rtecg.kernels import Array
 from rtecg.kernels.lanes import WIDTH
@@ -107,17 +108,6 @@ class Trace(State):
     look: int
     logit: float
     features: Array = array(np.float32, FEATURES)
-
-
-class Network(NamedTuple):
-    """Two hidden layers of rectifiers, and one output: the log-odds of a beat. Weights are (out, in)."""
-
-    w1: Array
-    b1: Array
-    w2: Array
-    b2: Array
-    w3: Array
-    b3: Array
 
 
 class Detector(NamedTuple):

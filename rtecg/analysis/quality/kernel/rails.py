@@ -169,7 +169,7 @@ def watch_rails(r: Rails, x: Samples) -> int:
     for c in range(len(r.channels)):
         s, column = copied(r.channels[c]), x[:, r.columns[c]]
         for n in range(len(x)):
-            value, state = column[n], s.state
+            value, state = column[np.uintp(n)], s.state
             if value == value:
                 if value <= s.low or value >= s.high or (s.run and value == s.last):
                     _at_extreme(r, s, value)

@@ -128,9 +128,7 @@ def follow_fundamental(tracker: Tracker, plan: Plan) -> None:
     tracker.level = where(m == 0, level, tracker.level)
     tracker.slope = where(m == 0, scaled(summed(f.b * w), k), tracker.slope)
     if tracker.clarity > _VERY_CLEAR and power(level - before) < 0.04 * power(before):
-        turn = (
-            level * before.conjugate()
-        )  # tied to it, harmonic h grows alike and turns h times as far
+        turn = level * before.conjugate()  # tied to it, harmonic h grows alike and turns h times as far
         ties = scaled(turn, 1 / power(before)) * powers(scaled(turn, 1 / math.sqrt(power(turn))))
         tracker.overtones[TIED].a *= where((m > 0) & (plan.models > 0), ties, 1)
 
