@@ -18,7 +18,7 @@ import numpy as np
 from numba.core import event
 
 from rtecg.kernels import aside, host
-from rtecg.kernels.packed import packed, packed_type
+from rtecg.kernels.packed import packed, type_of
 from rtecg.kernels.pieces import PieceCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -95,14 +95,14 @@ class Kernel(Generic[F]):
         without it nothing can start a compilation while samples flow. A kernel that is set aside (aside.py)
         is called directly only once its job is finished.
         """
-        return self._bind(state, tuple(numba.typeof(value) for value in examples or [_BLOCK]))
+        return self._bind(state, tuple(map(type_of, examples or [_BLOCK])))
 
     def __reduce__(self) -> Recipe:
         return self._recipe
 
     def _bind(self, state: Any, others: Signature) -> Bound:
         memory = packed(state) if isinstance(state, tuple) else None
-        signature = (numba.typeof(state) if memory is None else packed_type(state)), *others
+        signature = type_of(state), *others
         first, jobs = state if memory is None else memory.ctypes.data, aside.pending.get()
         # A helper can import only rtecg's own kernels.
         if jobs is None or not self.function.__module__.startswith("rtecg.") or self._load(signature):

@@ -64,8 +64,25 @@ lower_getattr_generic(_Packed)(_field)
 unbox(_Packed)(lambda _, address, c: NativeValue(c.pyapi.long_as_voidptr(address)))
 
 
-def packed_type(state: Any) -> Any:
-    return _Packed(numba.typeof(state))
+_known: dict[Any, Any] = {}
+
+
+def type_of(value: Any) -> Any:
+    """As a kernel takes it: a tuple is packed. numba would need milliseconds to describe a large record."""
+    form = _form(value)
+    if form not in _known:
+        _known[form] = _Packed(numba.typeof(value)) if isinstance(value, tuple) else numba.typeof(value)
+    return _known[form]
+
+
+def _form(value: Any) -> Any:
+    """All that its type depends on."""
+    if isinstance(value, tuple):
+        return type(value), *map(_form, value)
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return type(value), value.dtype, value.ndim, flags.c_contiguous, flags.f_contiguous, flags.writeable
+    return type(value)
 
 
 def packed(state: Any) -> Array:
@@ -84,7 +101,7 @@ def _words(value: Any) -> bytes:
         owners = 0, 0  # numba's own and Python's, of which a kernel needs neither
         words = *owners, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides
         return np.array(words, np.int64).tobytes()
-    if numba.typeof(value) in (types.int64, types.float64, types.complex128):
+    if type_of(value) in (types.int64, types.float64, types.complex128):
         return np.array(value).tobytes()
     raise TypeError(f"a kernel's state holds only arrays, bools and 64-bit numbers, but not {value!r}")
 

@@ -86,10 +86,14 @@ class Beats(BuiltInAnalyser):
             self._report(self._detect(self.front.coast(FIRST_LOOK + DELAY), True), flow)
 
     def _report(self, count: int, flow: Flow) -> None:
+        timebase, ticks, align = self.timebase, self.front.ticks, self._align
+        start_s = timebase.seconds(input_position(ticks, 0))
+        tick_s = timebase.seconds(1 / ticks.step) + timebase.delay
         for at, known_at, follows, amplitude, odd, trust in self._state.outbox[:count].tolist():
-            index, t, decided = self.timebase.stamp(input_position(self.front.ticks, at), known_at, flow)
-            peak = self.timebase.seconds(input_position(self.front.ticks, self._align(at, known_at)))
-            peak = min(max(peak, 0.0), decided / self.timebase.input_fs)
+            index, t, decided = timebase.stamp(input_position(ticks, at), known_at, flow)
+            peak, latest = start_s + tick_s * align(at, known_at), decided / timebase.input_fs
+            if not 0 <= peak <= latest:
+                peak = min(max(peak, 0.0), latest)
             rr = peak - self._last_peak if follows and peak > self._last_peak else None
             self._last_peak = peak
             if self._guessing != (trust < (_SURE_AGAIN if self._guessing else _UNSURE)):

@@ -18,6 +18,7 @@ from rtecg.core.stream import StreamInfo
 EVERY_S = 10.0
 _WINDOW_S = 20.0  # of beats in the average, so that a change is followed in full within 30 s
 _STALE_S = 5.0  # a beat that has not been seen for this long no longer says anything about the patient
+_HEARD = frozenset({"beat", "beat_class", "quality", "rhythm", "alarm"})
 _LOWEST_FS = 100.0  # below it a QRS has too few samples
 
 
@@ -52,6 +53,8 @@ class WaveMeter(BuiltInAnalyser):
         self.due = math.ceil(EVERY_S * self._fs) - 1
 
     def hear(self, event: Event, flow: Flow) -> None:
+        if event.kind not in _HEARD:
+            return
         if isinstance(event, Beat) and event.peak is not None:
             peak = event.peak + self.timebase.delay
             self._beats.append(_Seen(event.index, peak, event.rr or math.nan, self._usable))
