@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import rtecg
+from rtecg.devices.lsl.library import ClockOffset
 from rtecg.engine.clock import SampleClock
 from rtecg.engine.cues import CuePlacer
 from tests.helpers import Collector, of_kind, started, wait_for
@@ -98,7 +99,7 @@ def test_a_stream_that_starts_late_and_restarts(name):
             rtecg.run("synth", "raw", duration=1, markers=f"lsl:{name}-ecg")
     markers = of_kind("marker", sink.events)
     assert [each.text for each in markers] == ["one", "2", "three"]
-    offset = rtecg.devices.lsl.library.clock_offset()
+    offset = ClockOffset()()
     placed = [sink.context.clock.time(each.index) + offset for each in markers]
     np.testing.assert_allclose(placed, sent, atol=1 / FS)
 
