@@ -73,7 +73,7 @@ class BoardReader:
         decoder.corrupt = 0
         bursts = _Bursts(transport, timeline.info.fs)
         # A grid needs the arrival time of every line.
-        gatherer = Gatherer(transport, lambda: 0.0 if self._grid else patience())
+        gatherer = Gatherer(transport, (lambda: 0.0) if self._grid else patience)
         return reconnecting(
             transport.name,
             lambda: self._connected(decoder, timeline, gatherer, bursts),

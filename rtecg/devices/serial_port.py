@@ -25,6 +25,7 @@ _WRITE_S = 2.0  # a Bluetooth COM port whose device is out of range takes no byt
 _WINDOWS_BUFFER = 1 << 20  # bytes; its own 4 kB last a SpikerBox 0.2 s
 _ACCESS_DENIED, _SHARING_VIOLATION, _NOT_FOUND, _TIMED_OUT = 5, 32, (2, 3), 121  # Windows' error codes
 _FULL_READ, _MOST_BYTES = 4000, 1 << 18  # a terminal hands over 4 kB at a time
+_SMALL_READ = 448  # Python finds room for so few bytes without asking the system
 
 if sys.platform == "win32":
     _FAILURES: tuple[type[Exception], ...] = (OSError, ValueError)
@@ -103,14 +104,11 @@ class Port(Transport):
             if (descriptor := self._descriptor) is None:
                 # On a socket, `in_waiting` is 1 however much is queued.
                 return self._serial.read(_FULL_READ if "://" in self.name else self._serial.in_waiting or 1)
-            data = b""
-            while len(data) < _MOST_BYTES and select.select((descriptor,), (), (), 0 if data else _READ_S)[0]:
-                data += (part := os.read(descriptor, _MOST_BYTES))
-                if not data:
-                    raise Unplugged
-                if len(part) < _FULL_READ:
-                    break
-            return data
+            if not select.select((descriptor,), (), (), _READ_S)[0]:
+                return b""
+            if not (data := os.read(descriptor, _SMALL_READ)):
+                raise Unplugged
+            return data if len(data) < _SMALL_READ else data + _backlog(descriptor)
         except BlockingIOError:
             return b""
         except _FAILURES as error:
@@ -145,6 +143,17 @@ class Port(Transport):
         if port is not None:
             with suppress(*_FAILURES):
                 port.close()
+
+
+def _backlog(descriptor: int) -> bytes:
+    """All that is waiting. A failure is left for the next read to find."""
+    data = b""
+    with suppress(*_FAILURES):
+        while len(data) < _MOST_BYTES and select.select((descriptor,), (), (), 0)[0]:
+            data += (part := os.read(descriptor, _MOST_BYTES))
+            if not part:
+                break
+    return data
 
 
 def _identity(port: Any) -> tuple[Any, ...]:

@@ -54,7 +54,7 @@ class SampleClock:
     def time(self, index: float) -> float:
         for first, moment, slope in self._newest:
             if index >= first:
-                return moment + slope * float(index - first)
+                return moment + slope * (float(index) - first)
         return float(np.interp(index, *self._map))
 
     def index_at(self, moment: float) -> float:

@@ -8,13 +8,14 @@ from rtecg.engine.ring import Ring
 from rtecg.engine.source import Chunk
 
 _SMALL_S = 0.1  # more signal than this is a backlog
+_AHEAD_S = 0.1  # by this much the source's work may run ahead of its rests
 
 
 class Shortcut:
     """The source's way round the input ring.
 
     Only the thread that holds `turn` touches the processor, and the ring is read only under it, so chunks
-    keep their order. The source never waits for it. Nor does it work for more than half of its time, so
+    keep their order. The source never waits for it. Nor does it go on working for over half of its time:
     where the processor is too slow, the backlog grows in the ring and not in the device.
     """
 
@@ -24,12 +25,12 @@ class Shortcut:
         self.heard = 0.0  # when samples last came this way
         self._processor, self._ring = processor, ring
         self._most_rows = max(round(_SMALL_S * processor.pipeline.input.fs), 1)
-        self._rested = 0.0  # from then on the source has had as long for itself as the last chunk took
+        self._rested = 0.0  # by then the source will have had as long for itself as it has worked here
 
     def take(self, chunk: Chunk) -> bool:
         """Process the chunk now, if that can be done. If not, it belongs in the ring."""
         began, rows, processor = now(), len(chunk.samples), self._processor
-        if rows > self._most_rows or began < self._rested or not self.turn.acquire(False):
+        if rows > self._most_rows or began < self._rested - _AHEAD_S or not self.turn.acquire(False):
             return False
         try:
             if not (self.open and self._ring.empty and chunk.start == processor.statistics.samples):
@@ -39,7 +40,7 @@ class Shortcut:
             processor.take(chunk)
         finally:
             self.turn.release()
-        self._rested = 2 * now() - began
+        self._rested = (began if began > self._rested else self._rested) + 2 * (now() - began)
         return True
 
 

@@ -15,7 +15,7 @@ from rtecg.engine.clock import now
 from rtecg.engine.sink import Frame, Sink, SinkContext
 
 _UNITS = {"mV": "millivolts"}  # mne-lsl takes any other spelling for volts
-_FEW_ROWS = 4  # the usual case on a prompt link; so few are pushed quicker one by one
+_FEW_ROWS = 4  # so few are pushed quicker one by one
 _LINGER_S = 0.25  # liblsl discards what it has not sent when an outlet closes
 
 
@@ -59,7 +59,9 @@ class LslSink(Sink):
         return any(self._listened_to())
 
     def _push(self, outlet: Any, samples: Samples, start: int, stride: float) -> None:
-        if (rows := len(samples)) <= _FEW_ROWS:
+        if (rows := len(samples)) == 1:  # the usual case on a prompt link
+            outlet.push_sample(samples.tolist()[0], self._clock.time(start * stride) + self._offset())
+        elif rows <= _FEW_ROWS:
             last = start + rows - 1
             for row, values in enumerate(samples.tolist(), start):
                 outlet.push_sample(values, self._clock.time(row * stride) + self._offset(), row == last)

@@ -17,6 +17,7 @@ _LONGEST_FRAME = 4096  # on the wire
 _CRC_RESIDUE = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC-32
 _HEAD = struct.Struct("<BBBBf")  # type, version, channels, bytes per value, rate
 _CHANNEL = struct.Struct("<fiii")  # mV per count; the codes of 0 V and of the two rails
+_CODES = {2: "h", 4: "i"}  # struct's, by the bytes in a value; it has none for 3
 
 
 class Native(Decoder):
@@ -57,13 +58,17 @@ class Native(Decoder):
         return runs
 
     def _take(self, body: bytes, runs: list[Run]) -> None:
-        values = body[self._first_value : -4]
-        if not values or len(values) % self._row_size:
-            self._discard(len(body))
-            return
-        rows = list(self._unpack(values))
-        counter = int.from_bytes(body[1:5], "little")
-        lead_off = int.from_bytes(body[5 : self._first_value], "little")
+        if self._one_row and len(body) == self._one_row.size:  # the usual frame, read in one step
+            fields = self._one_row.unpack(body)
+            counter, lead_off, rows = fields[0], fields[1], [fields[2:]]
+        else:
+            values = body[self._first_value : -4]
+            if not values or len(values) % self._row_size:
+                self._discard(len(body))
+                return
+            rows = list(self._unpack(values))
+            counter = int.from_bytes(body[1:5], "little")
+            lead_off = int.from_bytes(body[5 : self._first_value], "little")
         if runs and counter == self._expected and lead_off == runs[-1].lead_off and not self._damaged:
             runs[-1].rows += rows
         else:
@@ -77,6 +82,8 @@ class Native(Decoder):
             self._described = self.fs, size, channels = described
             self._first_value, self._row_size = 5 + math.ceil(len(channels) / 8), size * len(channels)
             self._unpack = _unpacker(size, len(channels))
+            fits = size in _CODES and len(channels) <= 8  # whose lead-off flags are one byte
+            self._one_row = struct.Struct(f"<xIB{len(channels)}{_CODES[size]}4x") if fits else None
         elif self._described is not None:
             if described != self._described and not self._changed:
                 warn("the board now describes other channels or another rate, so it is ignored; start again")
@@ -107,8 +114,8 @@ def _decimal(value: float) -> float:
 
 
 def _unpacker(size: int, width: int) -> Any:
-    if size != 3:
-        return struct.Struct(f"<{width}{'h' if size == 2 else 'i'}").iter_unpack
+    if size in _CODES:
+        return struct.Struct(f"<{width}{_CODES[size]}").iter_unpack
 
     def unpack(data: bytes) -> list[list[int]]:
         values = [int.from_bytes(data[i : i + 3], "little", signed=True) for i in range(0, len(data), 3)]
