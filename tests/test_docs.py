@@ -5,12 +5,13 @@ import re
 import shlex
 import subprocess
 import sys
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from rtecg.cli import rtecg as command_line
 from tests.helpers import need_program
 
 ROOT = Path(__file__).parents[1]
@@ -23,8 +24,11 @@ INSTALLING = ("./tools/", "pip install")  # CI and tools/check_install.py run th
 LEFT_RUNNING = ("rtecg-sim ", "rtecg review ", "python stimulus.py")
 # These would run until Ctrl-C, and are given an end.
 ENDLESS = re.compile(r"rtecg monitor\b|.* --to (monitor|lsl:)")
+# These need no shell and nothing live. They run in this process, since a new one takes seconds to start.
+PLAIN = re.compile(r"rtecg (run|list|design|inspect|bench|report) (?!.*(>|serial:|lsl:|--to monitor))")
 # What else a reader waits minutes for.
 SHORTENED = {
+    "monitor.md": {"--duration 60": "--duration 1"},
     "tutorial-bench.md": {
         "--limits monitor --report": "--limits monitor --duration 2 --report",
         "--report a.html": "--report a.html --only noise --unattended --settle 0 --duration 2",
@@ -48,7 +52,7 @@ def commands(code):
 
 
 def in_a_shell(line):
-    """The last command takes the place of the shell, so that a signal reaches it."""
+    """The command takes the place of the shell, so that a signal reaches it."""
     line = re.sub(r"(?<!\S)(rtecg-sim|rtecg|python)(?!\S)", lambda name: PROGRAMS[name[0]], line, count=1)
     return [need_program("bash"), "-c", f"exec env {line}"]
 
@@ -87,6 +91,11 @@ def follow(page, folder, statuses=(0,)):
                     simulator.enter_context(left_running(line, **where))
                 elif line.startswith(LEFT_RUNNING):
                     others.enter_context(left_running(line, **where))
+                elif PLAIN.match(line):
+                    with chdir(folder):
+                        assert (
+                            command_line.main(shlex.split(line)[1:], standalone_mode=False) or 0
+                        ) in statuses
                 else:
                     run(in_a_shell(line))
 
