@@ -14,7 +14,7 @@ from rtecg.cli.console import say
 from rtecg.core.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from rtecg.study.job import Job
+    from rtecg.study.job import RecordJob
     from rtecg.study.workers import Results
 
 
@@ -54,14 +54,14 @@ def command(
     rtecg analyze study/ --out tables --by markers
     """
     from rtecg.study.batch import Batch
-    from rtecg.study.job import Job
+    from rtecg.study.job import RecordJob
     from rtecg.study.records import find_records
 
     stages = options.chosen_stages(*map(settings.pop, ("preset", "stage", "low", "high")))
     if jobs and scheduler:
         raise InputError("a cluster has its own number of workers; give --jobs or --scheduler, not both")
     given = {key: value for key, value in settings.items() if value is not None}
-    template = Job("", stages, given, duration, by, window)
+    template = RecordJob("", stages, given, duration, by, window)
     template.check()
     logging.getLogger("rtecg").setLevel(
         logging.WARNING
@@ -91,7 +91,7 @@ def command(
     return 1 if failed else 0
 
 
-def _results(jobs: "list[Job]", count: int | None, scheduler: str | None) -> "Results":
+def _results(jobs: "list[RecordJob]", count: int | None, scheduler: str | None) -> "Results":
     from rtecg.study import workers
 
     if scheduler and jobs:

@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from rtecg.core.errors import InputError
-from rtecg.study.job import Job, JobResult, as_csv, file_state
+from rtecg.study.job import JobResult, RecordJob, as_csv, file_state
 from rtecg.study.records import BatchRecord
 from rtecg.study.saving import replace_file
 from rtecg.study.variability import COLUMNS
@@ -25,7 +25,7 @@ _TABLES = ("beats", "episodes")
 
 class Batch:
     def __init__(
-        self, records: Sequence[BatchRecord], template: Job, out: Path, overwrite: bool = False
+        self, records: Sequence[BatchRecord], template: RecordJob, out: Path, overwrite: bool = False
     ) -> None:
         """Every record gets the job `template`, with its own path. `overwrite` does them all again."""
         self._records, self._out, self._receipts = records, out, out / ".rtecg"
@@ -42,7 +42,7 @@ class Batch:
         self.pending = [record for record in records if record not in self._rows]
 
     @property
-    def jobs(self) -> list[Job]:
+    def jobs(self) -> list[RecordJob]:
         """Those of the `pending` records, in their order."""
         return [self._jobs[record] for record in self.pending]
 

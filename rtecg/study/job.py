@@ -27,7 +27,7 @@ _FIT_ANY_FILE = ("quality", "beats", "alarms")  # the stages whose options depen
 
 
 @dataclass(frozen=True)
-class Job:
+class RecordJob:
     path: str  # absolute
     stages: list[str]
     options: dict[str, Any]  # of the source
@@ -57,7 +57,7 @@ class JobResult:
     error: str = ""
 
 
-def run_job(job: Job) -> JobResult:
+def run_job(job: RecordJob) -> JobResult:
     """Whatever goes wrong becomes the result's `error`."""
     result = JobResult()
     with warnings.catch_warnings(record=True) as warned:
@@ -70,7 +70,7 @@ def run_job(job: Job) -> JobResult:
     return result
 
 
-def _fill(result: JobResult, job: Job) -> None:
+def _fill(result: JobResult, job: RecordJob) -> None:
     if job.version != __version__:
         raise RunError(f"a worker has rtecg {__version__}, not {job.version}; install the same on each")
     with Feed(make_source(Path(job.path), **job.options), job.duration) as feed:

@@ -18,7 +18,7 @@ from typing import Any
 
 from rtecg.core.errors import InputError, RunError, describe, warn
 from rtecg.core.extras import import_extra
-from rtecg.study.job import Job, JobResult, run_job
+from rtecg.study.job import JobResult, RecordJob, run_job
 
 Results = Generator[tuple[int, JobResult], None, None]
 
@@ -32,11 +32,11 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_this_process(jobs: Sequence[Job]) -> Results:
+def in_this_process(jobs: Sequence[RecordJob]) -> Results:
     yield from enumerate(map(run_job, jobs))
 
 
-def in_processes(jobs: Sequence[Job], count: int) -> Results:
+def in_processes(jobs: Sequence[RecordJob], count: int) -> Results:
     """Each process has a pipe of its own, so one that dies takes nothing with it but its job."""
     context = multiprocessing.get_context("spawn")
     waiting, tries = deque(range(len(jobs))), [0] * len(jobs)
@@ -86,7 +86,7 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def on_cluster(jobs: Sequence[Job], address: str) -> Results:
+def on_cluster(jobs: Sequence[RecordJob], address: str) -> Results:
     """Dask gives the jobs of a worker that dies to another."""
     distributed = import_extra("distributed", "cluster", "--scheduler")
     if not _ADDRESS.fullmatch(address):
