@@ -63,10 +63,11 @@ def watch(session: Session) -> None:
     columns = [*bar, TextColumn("{task.description}")]
     with Progress(*columns, console=Console(stderr=True), transient=True, auto_refresh=False) as progress:
         task = progress.add_task("", total=length)
+        shown = None
         while True:
-            progress.update(
-                task, completed=session.statistics.samples, description=_line(session), refresh=True
-            )
+            if (line := _line(session)) != shown:  # drawing it costs as much as many samples do
+                shown = line
+                progress.update(task, completed=session.statistics.samples, description=line, refresh=True)
             ended = session.wait(_REFRESH_S)
             log_alarms(session)
             if ended:
