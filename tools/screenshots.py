@@ -84,7 +84,7 @@ def snap(page, name):
 
 def front_page(browser):
     path = IMAGES / "monitor.png"
-    play(browser, [PATIENT], "o", 75, lambda page: shoot(page, "desktop", path))
+    play(browser, [PATIENT], "o", 80, lambda page: shoot(page, "desktop", path))
     shrink(path)
 
 
