@@ -92,11 +92,12 @@ def command(
 
 
 def _results(jobs: "list[RecordJob]", count: int | None, scheduler: str | None) -> "Results":
+    from rtecg.pipeline.compiling import usable_cores
     from rtecg.study import workers
 
     if scheduler and jobs:
         return workers.on_cluster(jobs, scheduler)
-    count = min(count or workers.usable_cores(), len(jobs))
+    count = min(count or usable_cores(), len(jobs))
     return workers.in_processes(jobs, count) if count > 1 else workers.in_this_process(jobs)
 
 

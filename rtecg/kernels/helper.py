@@ -12,7 +12,8 @@ from functools import cache
 from typing import Any
 
 import numba
-from numba.core import event, targetconfig
+from numba.core import base, event, targetconfig
+from numba.core.typing import npydecl
 
 from rtecg.kernels.host import NEWEST_TESTED_NUMBA
 
@@ -44,10 +45,25 @@ def _compare_flags_quickly() -> None:
     config.__hash__ = lambda flags: 0  # numba's own hash is also the same for all
 
 
+def _skip_needless_work() -> None:
+    """numba types each sum of two numbers as one of arrays first, and inspects each operator at each use."""
+    rule: Any = npydecl.NumpyRulesArrayOperator
+    for_arrays = rule.generic
+
+    def generic(template: Any, arguments: Any, keywords: Any) -> Any:
+        arrays = any(isinstance(each, numba.types.ArrayCompatible) for each in arguments)
+        return for_arrays(template, arguments, keywords) if arrays else None
+
+    rule.generic = generic
+    lowering: Any = base
+    lowering._has_loc = cache(lowering._has_loc)
+
+
 def main() -> None:
     gc.disable()
-    if numba.version_info.short <= NEWEST_TESTED_NUMBA:  # this reaches into its private parts
+    if numba.version_info.short <= NEWEST_TESTED_NUMBA:  # these reach into its private parts
         _compare_flags_quickly()
+        _skip_needless_work()
     event.register("numba:compile", _Reporter())
     try:
         while True:

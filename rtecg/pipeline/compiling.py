@@ -60,7 +60,7 @@ def _share_out(jobs: list[Job], show: Callable[[float], None]) -> None:
         return
     waiting, news = deque(jobs), SimpleQueue[Job | None]()
     with ExitStack() as stack, suppress(OSError, Empty):
-        working = min(_cores(), _MOST_HELPERS, len(jobs))
+        working = min(usable_cores(), _MOST_HELPERS, len(jobs))
         for _ in range(working):
             helper = stack.enter_context(_helper())
             threading.Thread(target=_employ, args=(helper, waiting, news), daemon=True).start()
@@ -72,7 +72,7 @@ def _share_out(jobs: list[Job], show: Callable[[float], None]) -> None:
             show(sum(job.done for job in jobs) / sum(job.weight for job in jobs))
 
 
-def _cores() -> int:
+def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -28,10 +28,6 @@ _CONNECT_S = 10
 _ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\w:.%]+\]):\d{1,5}")
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def in_this_process(jobs: Sequence[RecordJob]) -> Results:
     yield from enumerate(map(run_job, jobs))
 
