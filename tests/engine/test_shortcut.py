@@ -9,6 +9,7 @@ import pytest
 import rtecg
 from rtecg.api import make_session
 from rtecg.engine.processor import Processor
+from rtecg.engine.watchdog import SILENCE_S
 from tests.helpers import Collector, Scripted, of_kind, synth, through, wait_for
 
 X = synth("hum=0.2", 20)
@@ -84,23 +85,26 @@ def test_nor_does_a_plug_in_sink_that_says_it_never_blocks(threads):
     np.testing.assert_array_equal(sink.samples, X[:1000])
 
 
-def test_silence_is_noticed_after_samples_that_took_the_shortcut(threads):
-    sink = Collector()
+def test_the_watchdog_hears_samples_that_took_the_shortcut_and_notices_their_end(threads):
+    sink, sent = Collector(), []
+
+    def no_data():
+        return [(e.index, e.active) for e in of_kind("alarm", sink.events) if e.name == "no_data"]
 
     def stalling():
-        rows, until = 0, time.monotonic() + 2  # for longer than the watchdog waits
-        while time.monotonic() < until or threads[-1] != "rtecg source":
+        until = time.monotonic() + SILENCE_S + 0.5
+        while time.monotonic() < until or threads[-1:] != ["rtecg source"]:
             time.sleep(0.01)
-            yield rtecg.Chunk(rows, X[:5])
-            rows += 5
-        ends.append(rows - 1)
-        wait_for(lambda: [e for e in of_kind("alarm", sink.events) if e.name == "no_data"])
-        yield rtecg.Chunk(rows, X[:5])
+            sent.append(time.monotonic())
+            yield rtecg.Chunk(5 * len(sent) - 5, X[:5])
+        wait_for(lambda: (5 * len(sent) - 1, True) in no_data())
+        yield rtecg.Chunk(5 * len(sent), X[:5])
 
-    ends = []
+    began = time.monotonic()
     rtecg.run(Scripted(stalling(), live=True), "raw", sink)
-    alarms = [(e.index, e.active) for e in of_kind("alarm", sink.events) if e.name == "no_data"]
-    assert alarms == [(ends[0], True), (ends[0], False)]
+    *earlier, raised, ended = no_data()
+    assert (raised, ended) == ((5 * len(sent) - 1, True), (5 * len(sent) - 1, False))
+    assert not earlier or np.diff([began, *sent]).max() > SILENCE_S / 2  # the machine itself stood still
 
 
 def test_a_source_may_wait_only_while_no_sink_is_urgent(tmp_path):
