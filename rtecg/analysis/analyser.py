@@ -22,6 +22,7 @@ class Analyser(Stage):
     _follows: ClassVar[tuple[str, ...]] = ()  # kinds that it uses if they are there
     _sole: ClassVar[bool] = False  # a second one would only repeat or contradict the first
     _reads_front: ClassVar[bool] = False  # it runs where the front end does, wherever it is listed
+    _by_ticks: ClassVar[bool] = False  # it decides only at the front end's ticks, at events, or when due
 
     def look(self, x: Samples, flow: Flow) -> None:
         """See the next samples, as they are at its place in the chain."""

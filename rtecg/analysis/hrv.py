@@ -43,6 +43,7 @@ class Variability(BuiltInAnalyser):
     every: float = option("seconds between two reports", 10.0, ge=1)
 
     needs, gives = ("beat", "beat_class"), ("hrv",)
+    _by_ticks = True
 
     def start(self, info: StreamInfo) -> None:
         self._fs = self.timebase.input_fs

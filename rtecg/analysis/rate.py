@@ -46,7 +46,8 @@ class HeartRate(BuiltInAnalyser):
     examples = ("rate",)
 
     needs, gives = ("beat",), ("rate",)
-    _sole, _follows = True, ("beat_class", "pace")
+    _follows = "beat_class", "pace"
+    _sole = _by_ticks = True
 
     def start(self, info: StreamInfo) -> None:
         self._fs, self._heart = self.timebase.input_fs, self.front.heart

@@ -48,11 +48,12 @@ class Timebase:
 
     def stamp(self, at: float, now: int, flow: Flow) -> Stamp:
         """Index, time and decision of something that happened at sample `at` and was noticed at `now`."""
-        index = at
-        for stride in reversed(self.strides):
-            index, now = index * float(stride), now * stride.numerator // stride.denominator
-        decided = min(now, flow.end - 1)  # a flush runs on past the last input
-        index = min(max(round(index - self.delay * self.input_fs), 0), decided)
+        for stride in self.strides[::-1]:
+            at, now = at * float(stride), now * stride.numerator // stride.denominator
+        decided = now if now < flow.end else flow.end - 1  # a flush runs on past the last input
+        index = round(at - self.delay * self.input_fs)
+        if not 0 <= index <= decided:
+            index = min(max(index, 0), decided)
         return index, index / self.input_fs, decided
 
     def seconds(self, at: float) -> float:

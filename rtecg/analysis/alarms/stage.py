@@ -32,7 +32,7 @@ class Alarms(BuiltInAnalyser):
     st: float = option("mV of ST shift for a minute that raise st_shift; 0 turns it off", 0.2, ge=0)
 
     needs, gives = ("quality", "beat", "beat_class", "rate", "rhythm", "intervals"), ("alarm",)
-    _sole = True
+    _sole = _by_ticks = True
     _defaults: tuple[float | None, float | None] = None, None  # the limits that a profile filled in
 
     @property

@@ -64,7 +64,7 @@ class Beats(BuiltInAnalyser):
     profile: Profile = option("the kind of heart", "adult", main=True)
 
     gives, _follows = ("beat",), ("quality", "pace")
-    _sole = _reads_front = True
+    _sole = _reads_front = _by_ticks = True
 
     def start(self, info: StreamInfo) -> None:
         front = self.front

@@ -41,7 +41,7 @@ class BeatClasses(BuiltInAnalyser):
     examples = ("classes",)
 
     needs, gives = ("beat", "pace"), ("beat_class",)
-    _sole = _reads_front = True
+    _sole = _reads_front = _by_ticks = True
 
     model = Path(__file__).with_name("network.npz")
     traced = 0  # for fitting: keep the network's inputs for so many beats

@@ -19,6 +19,7 @@ from rtecg.core.stream import Samples, StreamInfo
 from rtecg.kernels import SPAN
 
 MOST_LEADS = 16  # the heart is looked for in this many; the others are only judged for quality
+_ROUNDING = 1e-3  # of a row: the most by which the kernel's phase could have drifted
 _BEST_FIRST: tuple[View, ...] = ("good", "noisy", "flat", "blocked", "off")  # a flat lead may just be loose
 
 
@@ -30,6 +31,7 @@ class FrontEnd(Analyser):
 
     name = "front end"
     gives = ("leads",)
+    _by_ticks = True
 
     def __init__(
         self,
@@ -53,9 +55,11 @@ class FrontEnd(Analyser):
         self.labels = [info.channels[c] for c in self.columns]
         self.millivolts = info.millivolts[self.columns]
         self.ticks = ticks_state(info.fs, RATE * self.heart.speed, self.all_columns)
-        self.count = 0
+        self.count = self._made = 0
+        self.idle_until = 0.0  # so many rows in all complete no further tick, and bring no verdict
         self.views: dict[int, View] = {}  # of each lead that has been judged
         self.judge: Callable[[int, Flow], None] | None = None  # sees the new ticks before any is muted
+        self._slack = 1 / self.ticks.parts - _ROUNDING
         self._make = make_ticks.bind(self.ticks)
         self._keep: Callable[[Samples], None] | None = None
         self._verdicts: list[tuple[Stamp, int, View]] = []
@@ -68,6 +72,8 @@ class FrontEnd(Analyser):
         count = self.count = self._make(x)
         if self._keep:
             self._keep(x)
+        self._made += count
+        self.idle_until = (self._made + 1) / self.ticks.step + self._slack
         if self.judge:
             self.judge(count, flow)
         if self._verdicts:
@@ -85,6 +91,7 @@ class FrontEnd(Analyser):
         """From `quality`: what a lead shows from now on."""
         if lead < MOST_LEADS:
             self._verdicts.append((when, lead, view))
+            self.idle_until = 0.0
 
     def coast(self, ticks: int) -> int:
         """At the end of a recording, hold the last value for so many ticks more. Returns how many it made."""
@@ -99,6 +106,7 @@ class FrontEnd(Analyser):
     def _take_verdicts(self, flow: Flow) -> None:
         due = [verdict for verdict in self._verdicts if verdict[0][2] < max(flow.end, 1)]
         self._verdicts = [verdict for verdict in self._verdicts if verdict[0][2] >= max(flow.end, 1)]
+        self.idle_until = 0.0
         for when, lead, view in sorted(due, key=lambda verdict: verdict[0][2]):
             self.views[lead] = view
             if view == "good":

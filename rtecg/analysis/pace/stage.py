@@ -18,7 +18,7 @@ class PacingSpikes(BuiltInAnalyser):
     examples = ("pace",)
 
     gives = ("pace",)
-    _sole = _reads_front = True
+    _sole = _reads_front = _by_ticks = True
 
     def start(self, info: StreamInfo) -> None:
         front = self.front

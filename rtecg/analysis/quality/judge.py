@@ -32,7 +32,8 @@ class Judge:
 
     def __init__(self, front: FrontEnd, heeded: FrontEnd, leads: Sequence[int | None], speaks: bool) -> None:
         info, columns = front.info, front.all_columns
-        self._timebase, self._heeded, self._leads, self._speaks = front.timebase, heeded, leads, speaks
+        self._front, self._timebase = front, front.timebase
+        self._heeded, self._leads, self._speaks = heeded, leads, speaks
         self._labels = [info.channels[c] for c in columns]
         millivolts, counts = info.millivolts[columns], np.array([info.units[c] == "counts" for c in columns])
 
@@ -61,6 +62,8 @@ class Judge:
                 when = event.index, event.t, event.decided
                 leads = [lead for lead, label in enumerate(self._labels) if event.channel in (None, label)]
                 self._changes += [(when, _CONTACT, lead, event.lead_off) for lead in leads]
+        if self._changes:
+            self._front.idle_until = 0.0
 
     def weigh(self, ticks: int, flow: Flow) -> None:
         """Take the front end's new ticks, and say what has changed."""

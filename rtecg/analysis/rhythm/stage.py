@@ -34,7 +34,7 @@ class RhythmAnalyser(BuiltInAnalyser):
     examples = ("rhythm",)
 
     needs, gives = ("beat", "beat_class"), ("rhythm",)
-    _sole = _reads_front = True
+    _sole = _reads_front = _by_ticks = True
 
     model = Path(__file__).with_name("network.npz")
     traced = 0  # for fitting: keep the network's inputs for so many looks

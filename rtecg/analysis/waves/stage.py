@@ -37,7 +37,7 @@ class WaveMeter(BuiltInAnalyser):
     examples = ("intervals",)
 
     needs, gives, _follows = ("beat",), ("intervals",), ("quality", "beat_class", "rhythm")
-    _sole = _reads_front = True
+    _sole = _reads_front = _by_ticks = True
 
     def start(self, info: StreamInfo) -> None:
         front = self.front
