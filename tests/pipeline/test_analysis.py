@@ -212,6 +212,6 @@ def test_a_channel_that_the_user_names_is_a_lead(unit, beats):
 
 
 def test_an_event_of_an_unknown_kind_keeps_its_fields():
-    values = {"kind": "hiccup", "index": 5, "t": 0.01, "decided": 7, "depth": [1.5, None]}
+    values = {"kind": "sneeze", "index": 5, "t": 0.01, "decided": 7, "depth": [1.5, None]}
     event = pickle.loads(pickle.dumps(dataclasses.replace(from_dict(values), decided=8)))
-    assert (event.kind, event.depth, to_dict(event)) == ("hiccup", [1.5, None], values | {"decided": 8})
+    assert (event.kind, event.depth, to_dict(event)) == ("sneeze", [1.5, None], values | {"decided": 8})

@@ -9,8 +9,9 @@ from rtecg.core.events import Beat, Event, Priority, Rate
 
 _CONFIRM = 3  # rates in a row that raise or end a rate alarm
 _HYSTERESIS = 0.03
-_AGAIN_S, _CONFIRM_END_AGAIN = 60.0, 15  # one that has come back within this time needs more rates to end...
-_FAR = 0.4  # ...unless the rate is this far inside the limit
+# An alarm that comes back within _AGAIN_S is one episode. It ends after more rates in a row that are inside
+# the limit, or after fewer that are all far inside it.
+_AGAIN_S, _CONFIRM_END_AGAIN, _CONFIRM_END_FAR, _FAR = 120.0, 20, 10, 0.3
 _PLAINLY_SLOW = 1.15  # two intervals this far beyond the limit need no further proof
 
 
@@ -18,7 +19,7 @@ class _RateRule(Rule):
     needs = ("leads", "beat", "rate")
     hears: ClassVar[tuple[type[Event], ...]] = (Rate,)
     _priority: Priority | None = None
-    _streak = 0
+    _streak = _far_streak = 0
     _plain = _again = False
     _ended_at = -math.inf
 
@@ -32,19 +33,22 @@ class _RateRule(Rule):
             # A rate alarm outlives a moment's doubt; it ends only once another alarm has taken over.
             if s.view in BLIND or s.active.keys() & {"asystole", "vfib", "bad_signal"}:
                 self._streak = 0
-                if s.active.keys() & {"asystole", "vfib", "bad_signal", "lead_off"}:
-                    self._priority = None
+                shown = self._again and self.name in s.active and "asystole" in s.active  # which is brief
+                if s.active.keys() & {"asystole", "vfib", "bad_signal", "lead_off"} and not shown:
+                    self._priority, self._ended_at = None, event.t if self._priority else self._ended_at
             return
         excess, extreme = self.excess(bpm, s)
         active = self._priority is not None
         beyond = excess > (-_HYSTERESIS if active else 1e-9)
         self._streak = self._streak + 1 if beyond != active else 0
+        self._far_streak = self._far_streak + 1 if excess < -_FAR else 0
+        needed = _CONFIRM_END_AGAIN if self._again and self._far_streak < _CONFIRM_END_FAR else _CONFIRM
         if not active and self._streak >= (1 if self._plain else _CONFIRM):
             self._streak, self._priority, self._again = 0, "medium", event.t - self._ended_at < _AGAIN_S
-        elif active and self._streak >= (_CONFIRM_END_AGAIN if self._again and excess > -_FAR else _CONFIRM):
+        elif active and self._streak >= needed:
             self._streak, self._priority, self._ended_at = 0, None, event.t
         elif active and not beyond and self.name not in s.active:  # it was quiet, and is no longer true
-            self._streak, self._priority = 0, None
+            self._streak, self._priority, self._ended_at = 0, None, event.t
         if self._priority and extreme:
             self._priority = "high"
 
