@@ -12,6 +12,7 @@ from scipy import signal
 import rtecg
 
 FS = 500
+HUMMING = "synth:hum=0.3,harmonics=0.05;0.2,noise=0.02"
 RANDOM = np.random.default_rng(0)
 FOUR_SECTIONS = {
     "low-pass": ("lowpass:40,order=8", signal.butter(8, 40, fs=FS, output="sos")),
@@ -59,7 +60,7 @@ def checked(mine: Runner, theirs: Runner, tolerance: float = 1e-10) -> tuple[Run
 
 
 def patient(seconds: float, fs: float = FS) -> np.ndarray:
-    return rtecg.read("synth:hum=0.3,harmonics=0.05;0.2,noise=0.02", fs=fs, duration=seconds).samples[:, 0]
+    return rtecg.read(HUMMING, fs=fs, duration=seconds).samples[:, 0]
 
 
 def sosfilt(sos: np.ndarray, blocks: Sequence[np.ndarray], x0: Any = 0.0) -> Runner:
@@ -86,9 +87,9 @@ def single_samples() -> Iterator[Race]:
     mine, _ = checked(ours(stages, samples), Runner(lambda x: streaming.process(x) or x, copies), 1e-6)
     yield Race(work, "BrainFlow", 2, mine, Runner(streaming.process, copies))
 
-    yield Race(
-        "`monitor`, one sample per call", "that sosfilt", 4, ours("monitor", samples), sosfilt(sos, samples)
-    )
+    samples = list(patient(10)[:, None])  # long enough to hold the analysers' slowest reports
+    work = "`monitor`, one sample per call"
+    yield Race(work, "that sosfilt", 7, ours("monitor", samples), sosfilt(sos, samples))
 
 
 def blocks_of_biquads() -> Iterator[Race]:
@@ -125,19 +126,30 @@ def mains() -> Iterator[Race]:
         peer = AdaptiveLNCTransformer(line_freq=50.0, num_harmonics=3)
         yield Race(f"`mains`, {work}", "ezmsg", target, ours(["mains"], blocks), Runner(peer, messages))
 
+    x = rtecg.read(f"{HUMMING},channels=12", fs=1000, duration=20).samples
+    blocks, sos = np.split(x, 10), signal.butter(4, [0.5, 40], "band", fs=1000, output="sos")
+    theirs = sosfilt(sos, [block.T.copy() for block in blocks], x[0])
+    work = "`mains`, 12 leads at 1 kHz with hum, blocks of 2,000"
+    yield Race(work, "sosfilt, 4 sections", 0.35, ours(["mains"], blocks, 1000), theirs)
 
-def beats() -> Iterator[Race]:
-    """Every eighth record of mitdb; without the recordings, half an hour of `synth`."""
+
+def whole_records() -> Iterator[Race]:
+    """mitdb/203 is fast, irregular and noisy. Without the recordings, half an hour of `synth` stands in."""
     from sleepecg import detect_heartbeats
 
-    paths = sorted(Path(os.environ.get("RTECG_DATA", ""), "mitdb").glob("*.hea"))[::8]
-    records = [rtecg.read(path, channel=0).samples[:, 0] for path in paths] or [patient(1800, 360)]
-    mine = Runner(lambda x: rtecg.Pipeline(["beats"], fs=360).process(x), records)
-    yield Race(
-        "`beats`, a whole record", "SleepECG", 1, mine, Runner(lambda x: detect_heartbeats(x, 360), records)
-    )
+    folder = Path(os.environ.get("RTECG_DATA", ""), "mitdb")
+    paths = sorted(folder.glob("*.hea"))
+    for stages, what, chosen, target in (
+        ("beats", "six records of mitdb", paths[::8], 1),
+        ("beats", "mitdb/203", [*folder.glob("203.hea")], 1),
+        ("monitor", "mitdb/203", [*folder.glob("203.hea")], 0.2),
+    ):
+        records = [rtecg.read(path, channel=0).samples[:, 0] for path in chosen] or [patient(1800, 360)]
+        mine = Runner(lambda x, stages=stages: rtecg.Pipeline([stages], fs=360).process(x), records)
+        theirs = Runner(lambda x: detect_heartbeats(x, 360), records)
+        yield Race(f"`{stages}`, {what if chosen else 'synth'}", "SleepECG", target, mine, theirs)
 
 
 def races() -> Iterator[Race]:
-    for group in (single_samples, blocks_of_biquads, fir, mains, beats):
+    for group in (single_samples, blocks_of_biquads, fir, mains, whole_records):
         yield from group()
