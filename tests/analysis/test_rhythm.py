@@ -1,5 +1,6 @@
 """Beat classes, pacing spikes, rhythms, and their alarms."""
 
+import warnings
 from collections import Counter
 from itertools import takewhile
 
@@ -181,6 +182,19 @@ def test_other_profiles_get_no_labels_and_no_rhythm(profile, bpm, fs):
 def test_a_heart_that_is_too_fast_gets_a_hint(bpm, right):
     with pytest.warns(rtecg.SignalWarning, match=f"monitor:{right}"):
         through("monitor", synth(f"bpm={bpm}", 15, 1000), 1000)
+
+
+def test_a_heart_that_was_normal_and_then_races_gets_no_hint():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", rtecg.SignalWarning)
+        events = through("monitor", synth("script=330@30", 45))[1]
+    assert of_kind("rate", events)[-1].above_range
+
+
+def test_sharp_p_waves_before_a_large_qrs_do_not_make_it_premature(data):
+    events = recorded(data / "rhythm" / "svdb" / "862.hea", duration=600)
+    labels = Counter(event.label for event in of_kind("beat_class", events))
+    assert labels["V"] + labels["S"] < 0.05 * labels["N"]
 
 
 def test_the_labels_reach_the_annotation_file(tmp_path):

@@ -56,6 +56,13 @@ class Composer(Dice):
         pairs = zip(waves, self.without_p(waves), strict=True)
         return [bare + gain * np.roll(wave - bare, shift, axis=0) for wave, bare in pairs]
 
+    def with_bundle_branch_block(self, normal: list, bare: list) -> tuple[list, list]:
+        """The patient's P wave before their QRS, which is drawn out."""
+        lag, stretch = np.linspace(-BEFORE_S, AFTER_S, len(bare[0])), self.random.uniform(1.2, 1.8)
+        at = lag - np.clip(lag, -QRS_S, QRS_S) * (1 - 1 / stretch)
+        drawn = [np.column_stack([np.interp(at, lag, lead) for lead in wave.T]) for wave in bare]
+        return [new + old - qrs for new, old, qrs in zip(drawn, normal, bare, strict=True)], drawn
+
     def draw(self, beats: list[Drawn], seconds: float, fs: float) -> np.ndarray:
         x, lag = np.zeros((int(seconds * fs), beats[0][1].shape[1])), np.arange(-BEFORE_S, AFTER_S, 1 / fs)
         outside = np.sign(lag) * np.maximum(np.abs(lag) - QRS_S, 0)
@@ -74,6 +81,8 @@ class Composer(Dice):
             return None
         size, in_af = np.ptp(normal[0], axis=0).mean(), np.mean(strip.rhythm == AF) > 0.1
         wide, bare = self.wide_waves(strip, size, fs), self.without_p(normal)
+        if kind == NORMAL and self.chance(0.15):
+            normal, bare = self.with_bundle_branch_block(normal, bare)
         atrial = self.with_other_p(normal)
         rr, swing, breath = (
             self.between(0.45, 1.35),
@@ -108,8 +117,10 @@ class Composer(Dice):
                     t += u(0, 0.6) * rr
                 case "svt" if kind == NORMAL:
                     cycle = max(rr * u(0.4, 0.8), 0.28)
+                    gain = np.exp(0.4 * self.random.standard_normal(strip.x.shape[1]) * self.chance(0.5))
+                    hurried = [gain * wave for wave in atrial]  # a fast rate can change the size of a QRS
                     for _ in range(count * self.random.integers(1, 4)):
-                        add(atrial, SUPRAVENTRICULAR, cycle * u(0.98, 1.02), cycle)
+                        add(hurried, SUPRAVENTRICULAR, cycle * u(0.98, 1.02), cycle)
                     t += u(0.1, 0.5) * rr
                 case "sinus":
                     for step in np.geomspace(rr, self.between(0.36, 1.3), count + 25):
@@ -120,6 +131,7 @@ class Composer(Dice):
                         self.random.choice([1, 1, 2, 2, 5, 9]),
                         self.chance(0.65) or kind == PACED,
                     )
+                    early += 0.06 * (not odd and every == 1 and swing < 0.05)  # a steady pattern shows less
                     for _ in range(count // (1 + every) + 1):
                         add(wide if odd else atrial, VENTRICULAR if odd else SUPRAVENTRICULAR, early * rr, rr)
                         t += (1 - early) * rr * (1 if odd else u(0.1, 0.5))

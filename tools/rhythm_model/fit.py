@@ -24,13 +24,13 @@ PLANS = {
     "classes": (
         lessons.about_beats,
         network.beats_loss,
-        10,
+        16,
         {"mitdb": 30, "svdb": 40, "hand": 3, "composed": 700, "block": 120, "generated": 150, "noise": 220},
     ),
     "rhythm": (
         lessons.about_waves,
         network.waves_loss,
-        7,
+        10,
         {
             "mitdb": 12,
             "svdb": 4,

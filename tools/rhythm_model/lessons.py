@@ -62,7 +62,9 @@ def _near(marks: np.ndarray, found: np.ndarray, reach: float) -> tuple[np.ndarra
 def about_beats(strip: Strip) -> Lesson:
     """The answers are each beat's class, and whether the atria fibrillate."""
     events, trace = _run(strip, "classes", int(5 * len(strip.x) / strip.fs))
-    found = np.array([event.index for event in events if event.kind == "beat_class"], int)[: len(trace)]
+    labels = [event for event in events if event.kind == "beat_class"][: len(trace)]
+    asked = np.array([event.shape is not None for event in labels], bool)  # not the plain P waves
+    found, trace = np.array([event.index for event in labels], int)[asked], trace[: len(labels)][asked]
     rhythm, order = strip.rhythm[found], np.arange(len(found))
     nearest, matched = _near(strip.beats, found, MATCH_S * strip.fs)
     classes = np.where(matched, np.append(strip.classes, 0)[nearest], NOISE)
@@ -82,24 +84,25 @@ def about_beats(strip: Strip) -> Lesson:
     else:
         af_weight *= 0.3
     known = known * np.minimum(0.2 + order / 10, 1)
-    return _lesson(
-        strip, trace[: len(found)], LeadFeatures, [np.maximum(classes, 0), rhythm == AF], [known, af_weight]
-    )
+    return _lesson(strip, trace, LeadFeatures, [np.maximum(classes, 0), rhythm == AF], [known, af_weight])
 
 
-def _runs(strip: Strip, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """When a run of fast ventricular beats can have been seen, and when it is too near a limit to say."""
-    beats, yes, unsure = strip.beats / strip.fs, np.zeros(len(t), bool), np.zeros(len(t), bool)
+def _runs(strip: Strip, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """When a run of fast ventricular beats can have been seen; when it is too near a limit to say; and when
+    a short one has just ended, so that the answer depends on counting its beats."""
+    beats, (yes, unsure, counted) = strip.beats / strip.fs, np.zeros((3, len(t)), bool)
     wide = np.isin(strip.classes, (VENTRICULAR, UNKNOWN))
     linked = wide[1:] & wide[:-1] & (np.diff(beats) < 1.2 * FAST_S)
     for first, last in np.flatnonzero(np.diff(linked, prepend=False, append=False)).reshape(-1, 2):
         count = last - first + 1
+        if RUN - 2 <= count <= RUN + 2:
+            counted |= (t > beats[last]) & (t < beats[last] + 2.5)
         if count >= RUN:
             unsure |= (t > beats[first + RUN - 1]) & (t < beats[last] + 3.5)
         fast = beats[last] - beats[first] < FAST_S * (count - 1)
         if count >= RUN and fast and np.mean(strip.classes[first : last + 1] == VENTRICULAR) > 0.7:
             yes |= (t > beats[first + RUN - 1] + 1.0) & (t < beats[last] + 2.0)
-    return yes, unsure & ~yes
+    return yes, unsure & ~yes, counted
 
 
 def about_waves(strip: Strip) -> Lesson:
@@ -112,12 +115,13 @@ def about_waves(strip: Strip) -> Lesson:
         return maximum_filter1d(mask, looks, origin=(looks - 1) // 2)
 
     vfib, wide = rhythm == VFIB, np.isin(rhythm, (VTACH, VFIB))
-    run, unsure = _runs(strip, t)
+    run, unsure, counted = _runs(strip, t)
     unsure |= lately(rhythm == UNSURE, 3) & (strip.source != "composed") & (strip.source != "mitdb")
     settled = [~(lately(mask, 6) & lately(~mask, 5)) for mask in (wide, vfib)]
     weights = [
-        1.0 * (settled[0] & ~unsure),
-        settled[1] * np.where(lately(rhythm == VTACH, 6) | run, 0.05, ~unsure),
+        np.where(counted, 2.5, 1.0) * (settled[0] & ~unsure),
+        # Where only the rhythm is labelled, a fast tachycardia cannot be told from flutter.
+        settled[1] * np.where(lately(rhythm == VTACH, 6), 0.15, np.where(run, 1.0, ~unsure)),
     ]
     if strip.source == "cudb":  # its tachycardias are not all marked
         weights[0] *= np.where(wide, 1, 0.3)

@@ -45,9 +45,7 @@ class _RateRule(Rule):
         needed = _CONFIRM_END_AGAIN if self._again and self._far_streak < _CONFIRM_END_FAR else _CONFIRM
         if not active and self._streak >= (1 if self._plain else _CONFIRM):
             self._streak, self._priority, self._again = 0, "medium", event.t - self._ended_at < _AGAIN_S
-        elif active and self._streak >= needed:
-            self._streak, self._priority, self._ended_at = 0, None, event.t
-        elif active and not beyond and self.name not in s.active:  # it was quiet, and is no longer true
+        elif (active and self._streak >= needed) or (active and not beyond and self.name not in s.active):
             self._streak, self._priority, self._ended_at = 0, None, event.t
         if self._priority and extreme:
             self._priority = "high"

@@ -11,6 +11,7 @@ from rtecg.analysis.classes.kernel.classify import classify
 from rtecg.analysis.classes.kernel.state import (
     ATRIAL,
     LENGTH,
+    NO_SHAPE,
     NOISE,
     SHAPES,
     SLOTS,
@@ -78,6 +79,7 @@ class BeatClasses(BuiltInAnalyser):
         columns = (verdicts[name].tolist() for name in ("at", "known_at", "shape", "odds", "af"))
         for at, known_at, shape, odds, af in zip(*columns, strict=True):
             when = self.timebase.stamp(input_position(self.front.ticks, at), known_at, flow)
+            shape = None if shape == NO_SHAPE else shape
             if self.front.profile != "adult":  # the network has met no other hearts
                 flow.events.append(BeatClass(*when, "Q", shape))
                 continue

@@ -2,16 +2,24 @@
 
 import math
 
-from rtecg.analysis.classes.kernel.describe import check_leads, describe_lead, describe_shape, describe_timing
+from rtecg.analysis.classes.kernel.describe import (
+    check_leads,
+    describe_lead,
+    describe_shape,
+    describe_timing,
+    is_dwarfed,
+)
 from rtecg.analysis.classes.kernel.shapes import best_shift, blend, cut, find_shape, learn, start_shape
 from rtecg.analysis.classes.kernel.state import (
     AF,
     ALIGNED,
+    ATRIAL,
     BEAT,
     CLASSES,
     LAST,
     LENGTH,
     NEXT,
+    NO_SHAPE,
     QUEUE,
     Classifier,
     R,
@@ -27,6 +35,7 @@ _Q = QUEUE - 1
 _PATIENCE = ticks(1.38)  # with the front end's delay, a label is out within 1.5 s of its beat
 _LONGEST_NEXT = ticks(1.2)  # a later beat would not be known by then
 _LONGEST_RR = ticks(3.0)
+_LONGEST_PR = ticks(0.32)  # from mark to mark, where the QRS is wide
 
 
 @subroutine
@@ -37,24 +46,36 @@ def _trace(c: Classifier, row: int, features: Array) -> None:
 
 
 @subroutine
+def _pass_over(c: Classifier, verdict: Verdict) -> None:
+    """The detector can take a sharp P wave for a beat. It must not make its own QRS look premature."""
+    s = c.sorter[0]
+    for k in range(CLASSES):
+        verdict.odds[k] = k == ATRIAL
+    verdict.at, verdict.shape, verdict.af = s.at[s.done & _Q], NO_SHAPE, 0.0
+    s.follows[(s.done + 1) & _Q] &= s.follows[s.done & _Q]
+    s.done += 1
+
+
+@subroutine
 def _classify(c: Classifier, verdict: Verdict) -> None:
     s = c.sorter[0]
     at, following = s.at[s.done & _Q], (s.done + 1) & _Q
     has_next = s.done + 1 < s.queued and s.at[following] - at < _LONGEST_NEXT
-    rr = (
-        min(max(at - s.at[(s.done - 1) & _Q], 1.0), _LONGEST_RR) if s.done and s.follows[s.done & _Q] else 0.0
-    )
+    cut(c, BEAT, at)
+    if has_next:
+        cut(c, NEXT, s.at[following])
+        if s.at[following] - at < _LONGEST_PR and is_dwarfed(c):
+            _pass_over(c, verdict)
+            return
+    rr = min(max(at - s.last_at, 1.0), _LONGEST_RR) if s.last_at and s.follows[s.done & _Q] else 0.0
     next_rr = max(s.at[following] - at, 1.0) if has_next else max(min(s.long_rr, _LONGEST_RR), _LONGEST_NEXT)
     prematurity = describe_timing(s, rr, next_rr, has_next)
     s.timing.trust = 2 * s.trust[s.done & _Q] - 1
 
-    cut(c, BEAT, at)
     check_leads(c, int(at))
     own = find_shape(c, at)
     own = start_shape(c) if own < 0 else own
-    if has_next:
-        cut(c, NEXT, s.at[following])
-    if not s.done:
+    if not s.last_at:
         blend(c, LAST, ALIGNED, 1.0)
     if own == s.normal:
         blend(c, BEAT, ALIGNED, 1.0)
@@ -79,7 +100,7 @@ def _classify(c: Classifier, verdict: Verdict) -> None:
     for k in range(CLASSES):
         verdict.odds[k] /= total
     verdict.at, verdict.shape, verdict.af = at, c.shapes[own].number, s.network.outputs[AF]
-    s.done += 1
+    s.done, s.last_at = s.done + 1, at
 
 
 @kernel

@@ -28,6 +28,7 @@ _RECENT, _RANGE = ticks(2.0), ticks(2.4)  # before the beat
 _VENTRICULAR_SPIKE, _ATRIAL_SPIKE = ticks(0.15), ticks(0.32)  # the longest from each to the detector's mark
 _EARLY = 0.86  # of the sinus interval; no sinus node speeds up so much from one beat to the next
 _RATE = 0.08  # per beat, of a lead's running means
+_P_REACH, _P_VS_NEXT, _P_VS_USUAL = ticks(0.064), 0.35, 0.5  # the most that a P wave has of a QRS's size
 
 
 @subroutine
@@ -96,6 +97,20 @@ def _surroundings(c: Classifier, f: LeadFeatures, lead: int, at: int, size: floa
         f.sharpness_vs_noise = versus(8 * max(before, within), floor)
     else:
         f.sharpness_before = f.sharpness_within = f.sharpness_vs_noise = 0.0
+
+
+@subroutine
+def is_dwarfed(c: Classifier) -> bool:
+    """Is the beat far smaller than the next, and than is usual, on every lead that shows either?"""
+    shown = False
+    for lead in range(len(c.leads)):
+        size = _size(c.waves[BEAT, lead], R - _P_REACH, R + _P_REACH)
+        usual, following = c.leads[lead].size, _size(c.waves[NEXT, lead], QRS[0], QRS[1])
+        if max(size, following) > 2 * TINY:
+            if size > _P_VS_NEXT * following or (usual and size > _P_VS_USUAL * usual):
+                return False
+            shown = True
+    return shown
 
 
 @subroutine

@@ -13,7 +13,7 @@ from rtecg.kernels.record import State, array
 R, LENGTH = ticks(0.32), ticks(0.768)  # a beat is cut out with its R peak at this tick
 QRS = R - ticks(0.112), R + ticks(0.144)
 P_WAVE, T_WAVE = (ticks(0.04), R - ticks(0.072)), (R + ticks(0.12), R + ticks(0.4))
-SHAPES = 8
+SHAPES, NO_SHAPE = 8, -1
 # The rows of `Classifier.waves` that follow the shapes' means.
 BEAT, LAST, NEXT, ALIGNED, SLOTS = range(SHAPES, SHAPES + 5)
 QUEUE, INTERVALS = 16, 9
@@ -47,6 +47,7 @@ class Sorter(State):
     now: int
     queued: int  # beats so far, and how many of them are classified
     done: int
+    last_at: float  # of the last that was no P wave
     at: Array = array(float, QUEUE)
     follows: Array = array(int, QUEUE)
     trust: Array = array(float, QUEUE)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtecg.analysis.beats.kernel.describe import TINY, versus
-from rtecg.analysis.classes.kernel.state import CLASSES, VENTRICULAR, Verdict
+from rtecg.analysis.classes.kernel.state import CLASSES, NO_SHAPE, VENTRICULAR, Verdict
 from rtecg.analysis.front.kernel import MUTED, Ticks, ticks
 from rtecg.analysis.network.kernel import Activations, Weights, conclude, take_lead
 from rtecg.analysis.rhythm.kernel.features import BeatsFeatures, WaveFeatures
@@ -232,7 +232,7 @@ def watch_rhythm(r: RhythmState, count: int) -> int:
     for _ in range(count):
         k = np.uintp(w.now & (len(t.known_at) - 1))
         while heard < r.sorter[0].reported and r.verdicts[heard].tick <= w.now:
-            if r.verdicts[heard].tick == w.now:
+            if r.verdicts[heard].tick == w.now and r.verdicts[heard].shape != NO_SHAPE:
                 _hear(r, r.verdicts[heard])
             heard += 1
         for lead in range(len(r.leads)):
