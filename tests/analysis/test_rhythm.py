@@ -98,6 +98,24 @@ def test_its_alarm_is_raised_once_and_ends(rhythm, alarm, within):
     assert 70 < ended < 150
 
 
+@pytest.mark.parametrize("bpm", [130, 150, 170, 210])
+def test_a_tachycardia_raises_vtach_alone_and_leaves_no_rate_alarm_behind(bpm):
+    assert raised(events_of(f"rhythm=vtach@20;regular@40,tachycardia={bpm},channels=2")) in (
+        ["vtach"],
+        ["vtach", "frequent_pvcs"],
+    )
+
+
+@pytest.mark.parametrize("bpm", [120, 150, 180])
+@pytest.mark.parametrize(("beats", "alarmed"), [(2, False), (3, False), (4, False), (5, True), (7, True)])
+def test_vtach_takes_five_beats(beats, alarmed, bpm):
+    first = next(beat.t for beat in truth("rhythm=vtach@20", 25) if beat.label == "V")
+    options = f"tachycardia={bpm},rhythm=vtach@20;asystole@{first + (beats - 0.5) * 60 / bpm}"
+    options += f";regular@{first + (beats - 1) * 60 / bpm + 0.9}"
+    assert sum(beat.label == "V" for beat in truth(options, 40)) == beats
+    assert ("vtach" in raised(events_of(options, 40))) == alarmed
+
+
 def test_lesser_alarms_are_quiet_under_a_lethal_one():
     alarms = spans(events_of("rhythm=bigeminy;vtach@30;vfib@50;asystole@70", 90))
     for t, name in ((25, "frequent_pvcs"), (45, "vtach"), (65, "vfib"), (85, "asystole")):

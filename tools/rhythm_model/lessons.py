@@ -10,7 +10,7 @@ import rtecg
 from rtecg.analysis.classes.kernel.features import LeadFeatures, TimingFeatures
 from rtecg.analysis.classes.kernel.state import ATRIAL, NOISE, NORMAL, VENTRICULAR
 from rtecg.analysis.front.kernel import RATE
-from rtecg.analysis.network.kernel import MOST_SHARED
+from rtecg.analysis.network.kernel.recurrent import MOST_SHARED
 from rtecg.analysis.rhythm.kernel.features import BeatsFeatures, WaveFeatures
 from rtecg.analysis.rhythm.kernel.watch import EVERY
 from tools.rhythm_model.corpus import AF, UNKNOWN, UNSURE, VFIB, VTACH, Strip

@@ -9,7 +9,7 @@ from torch import nn
 from torch.nn import functional as F
 
 from rtecg.analysis.classes.kernel.state import AF, CLASSES
-from rtecg.analysis.network.kernel import HIDDEN, MEMORY, MOST_INPUTS, MOST_SHARED, OUTPUTS, SUMMARY
+from rtecg.analysis.network.kernel.recurrent import HIDDEN, MEMORY, MOST_INPUTS, MOST_SHARED, OUTPUTS, SUMMARY
 from tools.rhythm_model.lessons import Lesson
 
 BATCH = 48

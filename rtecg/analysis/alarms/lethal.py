@@ -2,11 +2,10 @@
 
 from rtecg.analysis.alarms.rule import Rule, Situation
 from rtecg.analysis.notes import Evidence, Waves
-from rtecg.analysis.rhythm.names import VTACH_BEATS, VTACH_BPM
+from rtecg.analysis.rhythm.runs import VTACH_BEATS, VTACH_BPM, LabelledRun
 from rtecg.core.events import Beat, Event, Priority
 
-_SURE = 0.9  # the probability that a beat is ventricular, for a run that the waves do not confirm
-_RUN_HOLDS_S = 3.0
+_RUN_HOLDS_S = 2.5
 
 
 class VfibRule(Rule):
@@ -36,7 +35,7 @@ class AsystoleRule(Rule):
 
 
 class VtachRule(Rule):
-    """The waves show a run of the default length and rate, even where its beats are missed; or the labels do.
+    """The labels show a run; or the waves show one of the default length and rate, whose beats may be missed.
 
     Under stricter limits, the waves must go on for the further beats, and the beats must not be slower.
     """
@@ -45,7 +44,7 @@ class VtachRule(Rule):
 
     def __init__(self) -> None:
         self._waves_since: int | None = None
-        self._run: list[float] = []  # the times of its last beats
+        self._run: LabelledRun | None = None
         self._run_at: int | None = None
         self._last_t = self._rr = 0.0
 
@@ -53,11 +52,11 @@ class VtachRule(Rule):
         if isinstance(event, Waves):
             self._waves_since = (self._waves_since or event.decided) if event.ventricular else None
             return
-        beats, longest = s.settings.vtach_beats, 60 / s.settings.vtach_bpm
+        if event.atrial:
+            return
+        self._run = self._run or LabelledRun(s.settings.vtach_beats, s.settings.vtach_bpm)
         self._last_t, self._rr = event.t, event.t - self._last_t
-        self._run = [*self._run[1 - beats :], event.t] if event.ventricular > _SURE else []
-        lenient = beats < VTACH_BEATS or s.settings.vtach_bpm < VTACH_BPM
-        if lenient and len(self._run) >= beats and event.t - self._run[0] < longest * (beats - 1):
+        if self._run.add(event.t, event.ventricular) is not None:
             self._run_at, s.urgent = event.decided, True
 
     def wish(self, s: Situation) -> Priority | None:

@@ -12,6 +12,7 @@ _HYSTERESIS = 0.03
 # An alarm that comes back within _AGAIN_S is one episode. It ends after more rates in a row that are inside
 # the limit, or after fewer that are all far inside it.
 _AGAIN_S, _CONFIRM_END_AGAIN, _CONFIRM_END_FAR, _FAR = 120.0, 20, 10, 0.3
+_STALE_S = 5.0  # for so long after a ventricular rhythm, the rate still counts its beats
 _PLAINLY_SLOW = 1.15  # two intervals this far beyond the limit need no further proof
 
 
@@ -71,6 +72,14 @@ class RateLowRule(_RateRule):
 
 class RateHighRule(_RateRule):
     name = "rate_high"
+    _ventricular_at: int | None = None  # when vtach or vfib last stood
+
+    def wish(self, s: Situation) -> Priority | None:
+        if "vtach" in s.active or "vfib" in s.active:
+            self._ventricular_at = s.now
+        elif self._ventricular_at is not None and self.name not in s.active:
+            return self._priority if s.lasted(self._ventricular_at, _STALE_S) else None
+        return self._priority
 
     def excess(self, bpm: float, s: Situation) -> tuple[float, bool]:
         return bpm / min(s.limits[1], s.heart.extreme_high) - 1, bpm > s.heart.extreme_high

@@ -6,7 +6,7 @@ from rtecg.analysis.alarms.arbiter import Arbiter
 from rtecg.analysis.alarms.rule import Situation
 from rtecg.analysis.built_in import BuiltInAnalyser
 from rtecg.analysis.notes import Evidence, View
-from rtecg.analysis.rhythm.names import VTACH_BEATS, VTACH_BPM
+from rtecg.analysis.rhythm.runs import VTACH_BEATS, VTACH_BPM
 from rtecg.core.errors import InputError
 from rtecg.core.events import Beat, BeatClass, Event, Pace, Priority
 from rtecg.core.options import option

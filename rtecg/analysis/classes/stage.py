@@ -23,7 +23,7 @@ from rtecg.analysis.classes.kernel.state import (
     Verdict,
 )
 from rtecg.analysis.front.kernel import input_position
-from rtecg.analysis.network.kernel import MOST_INPUTS
+from rtecg.analysis.network.kernel.recurrent import MOST_INPUTS
 from rtecg.analysis.network.stored import load_weights
 from rtecg.analysis.notes import Evidence
 from rtecg.core.events import BeatClass, Label

@@ -1,1 +1,1 @@
-"""The recurrent network that `classes` and `rhythm` each run, with weights of their own."""
+"""The layer of all the small networks, and the recurrent one that `classes` and `rhythm` each run."""

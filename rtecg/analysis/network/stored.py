@@ -1,14 +1,16 @@
-"""Weights on disk."""
+"""Weights on disk: the layers' rows, (out, in), one layer below the other."""
 
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from rtecg.analysis.network.kernel import Weights
+from rtecg.analysis.network.kernel.layer import padded
+from rtecg.analysis.network.kernel.recurrent import LAYERS, Layer, Weights
 
 
 @cache
 def load_weights(path: Path) -> Weights:
     with np.load(path) as stored:
-        return Weights(*(np.ascontiguousarray(stored[name], np.float32) for name in Weights._fields))
+        matrices, biases = (np.split(stored[name], np.cumsum(LAYERS)[:-1]) for name in ("matrix", "bias"))
+    return Weights(*(Layer(padded(w.T), padded(b)) for w, b in zip(matrices, biases, strict=True)))

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from rtecg.core.events import Label, RhythmName
 
-VTACH_BEATS, VTACH_BPM = 5, 100.0
 _SVT_BEATS, _SVT_RR_S = 6, 0.5
 _KEPT, _PACED_LEAST, _PACED_HELD = 9, 6, 4  # labels; so many of them paced begin and hold that rhythm
 _PATTERNS: dict[RhythmName, str] = {"bigeminy": "V.V.V", "trigeminy": "V..V..V"}

@@ -1,6 +1,7 @@
 """The stage `rhythm`."""
 
 import math
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,22 +10,32 @@ from rtecg.analysis.built_in import BuiltInAnalyser
 from rtecg.analysis.classes.kernel.state import Sorter, Verdict
 from rtecg.analysis.classes.stage import BeatClasses
 from rtecg.analysis.front.kernel import RATE
-from rtecg.analysis.network.kernel import MOST_INPUTS
+from rtecg.analysis.network.kernel.recurrent import MOST_INPUTS
 from rtecg.analysis.network.stored import load_weights
 from rtecg.analysis.notes import BLIND, Condition, Evidence, View, Waves
 from rtecg.analysis.rhythm.kernel.watch import EVERY, Opinion, RhythmState, Watcher, lead_states, watch_rhythm
 from rtecg.analysis.rhythm.names import BeatRhythm, Latch
+from rtecg.analysis.rhythm.runs import LabelledRun, ShortRuns
 from rtecg.core.events import Beat, Event, Rhythm, RhythmName
-from rtecg.core.stage import Flow
+from rtecg.core.stage import Flow, Note
 from rtecg.core.stream import Samples, StreamInfo
 from rtecg.filters.iir import design as iir
 
 _HIGHPASS_HZ = 1.0
 # The log-odds at which each begins, and for how many looks of half a second; the same for its end.
-_VENTRICULAR, _FIBRILLATION = (-1.0, 2, -1.0, 3), (0.0, 4, -2.0, 6)
-_DISORDERED, _SURELY = -1.0, 1.0  # fibrillation counts from these log-odds of the network's two outputs
-_ONSET_S = {"vtach": 2.5, "vfib": 4.0}  # about this long passes before each is recognised
+_VENTRICULAR, _FIBRILLATION = (-0.8, 2, -1.0, 3), (0.0, 10, -2.0, 6)
+_DISORDERED, _SURELY = -1.5, 2.0  # fibrillation counts from these log-odds of the network's two outputs
+_UNDENIABLE = 5  # looks, after which a count of the beats no longer holds a tachycardia back
+_ONSET_S = {"vtach": 2.5, "vfib": 6.5}  # about this long passes before each is recognised
 _STILL_S = 4.2  # as for the alarm
+
+
+@dataclass(frozen=True, slots=True)
+class _Suspicion(Note):
+    """From `look` to `hear`, which has the beats in their order."""
+
+    looks: int  # for which the waves have been ventricular
+    fibrillating: bool
 
 
 class RhythmAnalyser(BuiltInAnalyser):
@@ -56,7 +67,9 @@ class RhythmAnalyser(BuiltInAnalyser):
         self._watch = watch_rhythm.bind(self._state, 0)
         self._fs, self._adult = self.timebase.input_fs, front.profile == "adult"
         self._latches = Latch(*_VENTRICULAR), Latch(*_FIBRILLATION)
-        self._noted = self._heard = False, False
+        self._noted, self._heard = (0, False), (False, False)
+        self._run, self._short_runs = LabelledRun(), ShortRuns()
+        self._run_began: float | None = None
         self._beats = BeatRhythm()
         self._view: View = "good"
         self._still = False
@@ -69,25 +82,28 @@ class RhythmAnalyser(BuiltInAnalyser):
             ventricular, fibrillation = self._latches
             for at, either, disordered in self._state.outbox[:count].tolist():
                 # What is a tachycardia in another profile has not been tested.
-                now = (
-                    ventricular.update(either) and self._adult,
-                    fibrillation.update(min(disordered - _DISORDERED, either - _SURELY)),
-                )
+                looks = min(self._noted[0] + 1, _UNDENIABLE) * (ventricular.update(either) and self._adult)
+                now = looks, fibrillation.update(min(disordered - _DISORDERED, either - _SURELY))
                 if now != self._noted:
                     self._noted = now
-                    flow.note(Waves(*self.timebase.stamp(at, at, flow), *now))
+                    flow.note(_Suspicion(*self.timebase.stamp(at, at, flow), *now))
 
     def hear(self, event: Event, flow: Flow) -> None:
         if isinstance(event, Evidence):
+            self._short_runs.labelled.append((event.t, event.ventricular))
             if not event.atrial:
+                self._run_began = self._run.add(event.t, event.ventricular)
                 self._beats.add(event.t, event.label, event.af)
         elif isinstance(event, Beat):
             self._beat_at, self.due = event.index, event.index + math.ceil(_STILL_S * self._fs)
+            self._short_runs.beats.append(event.t)
             if not self._still:
                 return
             self._still = False
-        elif isinstance(event, Waves):
-            self._heard = event.ventricular, event.fibrillating
+        elif isinstance(event, _Suspicion):
+            doubted = event.looks < _UNDENIABLE and not self._heard[0] and self._short_runs.has_ended(event.t)
+            self._heard = event.looks > 0 and not doubted, event.fibrillating
+            flow.note(Waves(event.index, event.t, event.decided, *self._heard))
         elif isinstance(event, Condition):
             if self._view not in ("good", "flat"):
                 self.due = event.decided + math.ceil(_STILL_S * self._fs)
@@ -99,6 +115,7 @@ class RhythmAnalyser(BuiltInAnalyser):
     def wake(self, now: int, flow: Flow) -> None:
         self._still = self._view in ("good", "flat") and bool(self.front.columns)
         self._beats.forget()
+        self._run_began = None
         self._rename(now, flow)
 
     def _rename(self, now: int, flow: Flow) -> None:
@@ -110,6 +127,8 @@ class RhythmAnalyser(BuiltInAnalyser):
             name, onset = "asystole", self._beat_at
         elif self._view in BLIND:
             name, onset = "unknown", now
+        elif self._run_began is not None:
+            name, onset = "vtach", round(self._run_began * self._fs)
         else:
             name, t = self._beats.name()
             onset = round(t * self._fs) if self._beats.beats else self._beat_at

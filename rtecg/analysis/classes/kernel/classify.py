@@ -26,7 +26,7 @@ from rtecg.analysis.classes.kernel.state import (
     Verdict,
 )
 from rtecg.analysis.front.kernel import ticks
-from rtecg.analysis.network.kernel import conclude, take_lead
+from rtecg.analysis.network.kernel.recurrent import conclude, take_lead
 from rtecg.kernels import Array
 from rtecg.kernels.jit import kernel, subroutine
 from rtecg.kernels.record import as_vector

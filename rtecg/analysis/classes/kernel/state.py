@@ -6,7 +6,7 @@ import numpy as np
 
 from rtecg.analysis.classes.kernel.features import LeadFeatures, TimingFeatures
 from rtecg.analysis.front.kernel import Ticks, ticks
-from rtecg.analysis.network.kernel import Activations, Weights
+from rtecg.analysis.network.kernel.recurrent import Activations, Weights
 from rtecg.kernels import Array
 from rtecg.kernels.record import State, array
 

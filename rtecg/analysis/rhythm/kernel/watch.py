@@ -8,7 +8,7 @@ import numpy as np
 from rtecg.analysis.beats.kernel.describe import TINY, versus
 from rtecg.analysis.classes.kernel.state import CLASSES, NO_SHAPE, VENTRICULAR, Verdict
 from rtecg.analysis.front.kernel import MUTED, Ticks, ticks
-from rtecg.analysis.network.kernel import Activations, Weights, conclude, take_lead
+from rtecg.analysis.network.kernel.recurrent import Activations, Weights, conclude, take_lead
 from rtecg.analysis.rhythm.kernel.features import BeatsFeatures, WaveFeatures
 from rtecg.filters.iir.kernel import flushed, section
 from rtecg.kernels import Array
