@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rtecg.analysis.rhythm.names import VTACH_BEATS, VTACH_BPM
+from rtecg.analysis.rhythm.runs import VTACH_BEATS, VTACH_BPM
 from rtecg.core.events import Event, Rhythm
 from rtecg.core.stream import Array
 

@@ -5,10 +5,9 @@ from itertools import pairwise
 
 VTACH_BEATS, VTACH_BPM = 5, 100.0
 # Probabilities that a beat is ventricular: of each in a run, and their mean; of a sure one, and a possible.
-_EACH, _MEAN, _SURE, _POSSIBLE = 0.5, 0.7, 0.97, 0.1
+_EACH, _MEAN, _SURE, _POSSIBLE = 0.5, 0.7, 0.97, 0.15
 _FAST_S = 60 / VTACH_BPM
-_REPORT_LAG_S = 0.25  # a beat is reported within about this long
-_LATELY_S, _REACH_S = 2.5, 3.5  # how far back a run that the waves now show can have ended, and begun
+_LATELY_S, _REACH_S = 3.5, 4.5  # how far back a run that the waves now show can have ended, and begun
 
 
 class LabelledRun:
@@ -36,13 +35,11 @@ class ShortRuns:
         self.beats: deque[float] = deque(maxlen=16)
         self.labelled: deque[tuple[float, float]] = deque(maxlen=16)  # with the probability of ventricular
 
-    def has_ended(self, now: float) -> bool:
-        """Has a run just stopped that was clearly seen, and too short for a tachycardia?"""
-        beats = list(self.beats)
-        if len(beats) < 2 or not any(p > _SURE and now - t < _LATELY_S for t, p in self.labelled):
+    def is_too_short(self, now: float) -> bool:
+        """Is there a run whose beats are clearly seen, and as yet too few for a tachycardia?"""
+        if not any(p > _SURE and now - t < _LATELY_S for t, p in self.labelled):
             return False
         labelled_until = self.labelled[-1][0]
         counted = sum(p > _POSSIBLE and now - t < _REACH_S for t, p in self.labelled)
-        counted += sum(t > labelled_until and t - before < _FAST_S for before, t in pairwise(beats))
-        stopped = now - beats[-1] > _FAST_S + _REPORT_LAG_S or beats[-1] - beats[-2] > _FAST_S
-        return counted < VTACH_BEATS and stopped
+        counted += sum(t > labelled_until and t - before < _FAST_S for before, t in pairwise(self.beats))
+        return counted < VTACH_BEATS

@@ -16,7 +16,7 @@ from rtecg.analysis.notes import BLIND, Condition, Evidence, View, Waves
 from rtecg.analysis.rhythm.kernel.watch import EVERY, Opinion, RhythmState, Watcher, lead_states, watch_rhythm
 from rtecg.analysis.rhythm.names import BeatRhythm, Latch
 from rtecg.analysis.rhythm.runs import LabelledRun, ShortRuns
-from rtecg.core.events import Beat, Event, Rhythm, RhythmName
+from rtecg.core.events import Beat, Event, Rhythm, RhythmName, stamp
 from rtecg.core.stage import Flow, Note
 from rtecg.core.stream import Samples, StreamInfo
 from rtecg.filters.iir import design as iir
@@ -25,7 +25,7 @@ _HIGHPASS_HZ = 1.0
 # The log-odds at which each begins, and for how many looks of half a second; the same for its end.
 _VENTRICULAR, _FIBRILLATION = (-0.8, 2, -1.0, 3), (0.0, 10, -2.0, 6)
 _DISORDERED, _SURELY = -1.5, 2.0  # fibrillation counts from these log-odds of the network's two outputs
-_UNDENIABLE = 5  # looks, after which a count of the beats no longer holds a tachycardia back
+_UNDENIABLE = 7  # looks, after which a count of the beats no longer holds a tachycardia back
 _ONSET_S = {"vtach": 2.5, "vfib": 6.5}  # about this long passes before each is recognised
 _STILL_S = 4.2  # as for the alarm
 
@@ -67,7 +67,8 @@ class RhythmAnalyser(BuiltInAnalyser):
         self._watch = watch_rhythm.bind(self._state, 0)
         self._fs, self._adult = self.timebase.input_fs, front.profile == "adult"
         self._latches = Latch(*_VENTRICULAR), Latch(*_FIBRILLATION)
-        self._noted, self._heard = (0, False), (False, False)
+        self._noted = self._suspected = 0, False
+        self._heard = False, False
         self._run, self._short_runs = LabelledRun(), ShortRuns()
         self._run_began: float | None = None
         self._beats = BeatRhythm()
@@ -97,13 +98,12 @@ class RhythmAnalyser(BuiltInAnalyser):
         elif isinstance(event, Beat):
             self._beat_at, self.due = event.index, event.index + math.ceil(_STILL_S * self._fs)
             self._short_runs.beats.append(event.t)
-            if not self._still:
+            if not (self._still or (self._suspected[0] and self._weigh(event.decided, flow))):
                 return
             self._still = False
         elif isinstance(event, _Suspicion):
-            doubted = event.looks < _UNDENIABLE and not self._heard[0] and self._short_runs.has_ended(event.t)
-            self._heard = event.looks > 0 and not doubted, event.fibrillating
-            flow.note(Waves(event.index, event.t, event.decided, *self._heard))
+            self._suspected = event.looks, event.fibrillating
+            self._weigh(event.decided, flow)
         elif isinstance(event, Condition):
             if self._view not in ("good", "flat"):
                 self.due = event.decided + math.ceil(_STILL_S * self._fs)
@@ -111,6 +111,15 @@ class RhythmAnalyser(BuiltInAnalyser):
         else:
             return
         self._rename(event.decided, flow)
+
+    def _weigh(self, now: int, flow: Flow) -> bool:
+        """Pass on what the waves show, unless a count of the beats denies it. Returns whether that is new."""
+        (looks, fibrillating), before = self._suspected, self._heard
+        denied = looks < _UNDENIABLE and not before[0] and self._short_runs.is_too_short(now / self._fs)
+        self._heard = looks > 0 and not denied, fibrillating
+        if self._heard != before:
+            flow.note(Waves(*stamp(now, self._fs), *self._heard))
+        return self._heard != before
 
     def wake(self, now: int, flow: Flow) -> None:
         self._still = self._view in ("good", "flat") and bool(self.front.columns)
