@@ -5,15 +5,15 @@ import math
 from rtecg.analysis.alarms.arbiter import Arbiter
 from rtecg.analysis.alarms.rule import Situation
 from rtecg.analysis.built_in import BuiltInAnalyser
-from rtecg.analysis.notes import Evidence, View
+from rtecg.analysis.notes import Evidence, OddShape, View
 from rtecg.analysis.rhythm.runs import VTACH_BEATS, VTACH_BPM
 from rtecg.core.errors import InputError
-from rtecg.core.events import Beat, BeatClass, Event, Pace, Priority
+from rtecg.core.events import Beat, BeatClass, Event, Mains, Pace, Priority
 from rtecg.core.options import option
 from rtecg.core.stage import Flow
 from rtecg.core.stream import StreamInfo
 
-_FREQUENT = Beat, BeatClass, Evidence, Pace  # the rules are not asked anew for each of these
+_FREQUENT = Beat, BeatClass, Evidence, Mains, OddShape, Pace  # the rules are not asked anew for each of these
 
 
 class Alarms(BuiltInAnalyser):
