@@ -54,7 +54,10 @@ def test_score_agrees_with_wfdb(data):
 
 
 def test_score_prints_a_table_and_can_start_at_five_minutes(data):
-    header, row, last = cli("score", data / "mitdb" / "100.hea", "--ec57").stdout.splitlines()
+    beats, classes, rhythms = cli("score", data / "mitdb" / "100.hea", "--ec57").stdout.split("\n\n")
+    header, row, last = beats.splitlines()
+    assert [line.split()[:2] for line in classes.splitlines()[1:]] == [["V", "1"], ["S", "29"], ["P", "0"]]
+    assert [line.split()[0] for line in rhythms.splitlines()] == ["rhythm", "af", "vtach", "vfib"]
     assert header.split()[:4] == ["record", "beats", "missed", "false"]
     assert (row.split()[:2], last.split()[0]) == (["100", "1902"], "total")
 

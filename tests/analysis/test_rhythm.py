@@ -64,6 +64,18 @@ def test_the_normal_beat_is_learnt_again_after_a_lead_change():
     assert "vtach" not in raised(events)
 
 
+@pytest.mark.parametrize(("before", "after"), [(60, 80), (60, 100), (80, 120)])
+def test_a_rate_that_has_jumped_is_soon_normal(before, after):
+    labels = of_kind("beat_class", events_of(f"bpm={before},script={after}@30", 90))
+    assert {event.label for event in labels if event.t > 55} == {"N"}
+
+
+def test_the_average_follows_a_lasting_supraventricular_tachycardia():
+    pipeline = rtecg.Pipeline(["monitor", "average:200"], fs=FS)
+    pipeline.process(synth("noise=0.01,rhythm=svt@10,tachycardia=150", 50))
+    assert pipeline["average"].count > 50
+
+
 def test_beats_of_one_shape_share_a_number():
     shapes = Counter((e.label, e.shape) for e in of_kind("beat_class", events_of("ectopic=0.2"))[5:])
     assert sorted(label for label, _ in shapes) == ["N", "V"]

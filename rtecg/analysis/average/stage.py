@@ -17,6 +17,7 @@ _LATEST_S = 5.0  # a beat that is announced later than this is passed over
 _PATIENCE_S = 30.0  # with no beat by then, the user is told
 _PREMATURE = 0.8  # of the mean of the last few intervals
 _LONGEST_RR_S = 3.0
+_LASTING = 6  # after so many supraventricular beats in a row, they are the rhythm
 _SHAPES = 6
 _VOTE_DECAY = 0.97  # per beat: a new shape takes over after about 20 beats
 _BY_VOTES = attrgetter("votes")
@@ -59,6 +60,7 @@ class Average(BuiltInAnalyser):
         self._held = self._rows = 0  # rows in the history, and rows so far
         self._waiting: deque[tuple[int, bool]] = deque()  # rows of R whose beats are not complete; wanted?
         self._labelled, self._heard_at = False, -1
+        self._run = 0  # supraventricular beats in a row
         self._intervals: deque[int] = deque(maxlen=8)
         self._last_peak: int | None = None
         self._shapes = ()
@@ -68,7 +70,8 @@ class Average(BuiltInAnalyser):
         for event in sorted(flow.events, key=BY_DECISION):
             if isinstance(event, BeatClass):  # once beats are labelled, each waits for its label
                 self._labelled |= event.label != "Q"
-                self._hear(event, event.label in "NP")
+                self._run = (self._run + 1) * (event.label == "S")
+                self._hear(event, event.label in "NP" or self._run > _LASTING)
             elif isinstance(event, Beat) and not self._labelled:
                 self._hear(event, True)
         for first in range(0, len(x), self._keep):

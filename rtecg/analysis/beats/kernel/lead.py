@@ -45,11 +45,11 @@ _P_SHARE = 0.32  # of the usual beat, where the gain is unknown...
 _SHRUNK = 0.98  # ...unless the wave matches that beat this well
 _LEAK, _STOP_BUMP = 0.02, 2.5  # of the hum: what passes the low-pass, and the bump that it leaves as it stops
 _HUM_MEMORY = 0.95  # per block
-_SPIKE_REACH, _SPIKE_BLUR = (
-    ticks(0.032),
-    ticks(0.048),
-)  # from a spike to its candidate; to the end of its trace
-_SPIKE_REMAINS = 2.5  # the most that decimation leaves of a spike, beside its sharpness
+_SPIKE_REACH = ticks(0.032)  # from a spike to its candidate...
+_SPIKE_BLUR = ticks(0.048)  # ...and to the end of its trace
+# Beside its sharpness, decimation leaves up to 1.4 of a spike that a monitor's filter has widened, and 1.8 or
+# more of the sharpest QRS.
+_SPIKE_REMAINS = 1.65
 _RESPONSE = ticks(0.2)  # a spike that captures is followed by a wide QRS within this
 _SECOND = ticks(1.0)
 _LEARNING_BEATS = 8  # until then, what is remembered yields quickly to smaller beats

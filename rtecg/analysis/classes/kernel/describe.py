@@ -20,6 +20,7 @@ from rtecg.analysis.classes.kernel.state import (
     Sorter,
 )
 from rtecg.analysis.front.kernel import MUTED, ticks
+from rtecg.analysis.network.kernel.recurrent import forget
 from rtecg.kernels import Array
 from rtecg.kernels.jit import inline, subroutine
 
@@ -27,6 +28,8 @@ _TYPICAL_RR = ticks(0.75)
 _RECENT, _RANGE = ticks(2.0), ticks(2.4)  # before the beat
 _VENTRICULAR_SPIKE, _ATRIAL_SPIKE = ticks(0.15), ticks(0.32)  # the longest from each to the detector's mark
 _EARLY = 0.86  # of the sinus interval; no sinus node speeds up so much from one beat to the next
+# A steady rate that has lasted so many beats, and is no tachycardia, is the sinus node's however it began.
+_NEW_RATE_BEATS, _TACHYCARDIA_RR, _STEADY = 16, ticks(0.48), 0.05
 _RATE = 0.08  # per beat, of a lead's running means
 _P_REACH, _P_VS_NEXT, _P_VS_USUAL = ticks(0.064), 0.35, 0.5  # the most that a P wave has of a QRS's size
 
@@ -208,6 +211,9 @@ def describe_timing(s: Sorter, rr: float, next_rr: float, has_next: bool) -> flo
     s.long_rr *= 1 + 3 * step if rr > s.long_rr else 1 - step
     f.rr_vs_sinus, f.next_vs_sinus = 4 * versus(rr, s.sinus_rr), 4 * versus(next_rr, s.sinus_rr)
     s.early = s.early + 1 if rr < _EARLY * s.sinus_rr else 0
+    if s.early >= _NEW_RATE_BEATS and median > _TACHYCARDIA_RR and abs(rr - median) < _STEADY * median:
+        s.sinus_rr, s.long_rr, s.early = median, median, 0
+        forget(s.network)
     f.early_run = 1 + versus(s.early, 8) / 2
     rate = 0.004 if s.early else 0.06 if rr > s.sinus_rr / _EARLY else 0.2
     s.sinus_rr += rate * (min(rr, 1.5 * s.sinus_rr) - s.sinus_rr)

@@ -53,6 +53,12 @@ def sigmoid(x: float) -> float:
     return 1 / (1 + math.exp(-x))
 
 
+@inline
+def forget(a: Activations) -> None:
+    for i in range(MEMORY):
+        a.state[i] = 0.0
+
+
 @subroutine
 def take_lead(w: Weights, a: Activations, features: Array) -> None:
     layer(w.lead.w, w.lead.b, features, a.hidden[:], RECTIFIED)
