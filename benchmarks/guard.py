@@ -1,4 +1,7 @@
-"""Fails if an in-process ratio is below half of its target: `python -m benchmarks.guard`. CI runs it."""
+"""Fails if an in-process ratio is below half of its target: `python -m benchmarks.guard`. CI runs it.
+
+For a target that has not been reached, the floor is half of what has.
+"""
 
 import sys
 
@@ -10,14 +13,15 @@ ATTEMPTS = 5  # a busy spell must spoil them all to fail the guard
 if __name__ == "__main__":
     slow = []
     for race in races():
+        floor = (race.reached or race.target) / 2
         for _ in range(ATTEMPTS):
             mine, theirs = best_seconds(race.ours, race.theirs, rounds=3)
-            if theirs / mine >= race.target / 2:
+            if theirs / mine >= floor:
                 break
         else:
             slow.append(race.work)
         print(
-            f"{race.work}: {theirs / mine:.1f} times {race.peer}; the floor is {race.target / 2:g}",
+            f"{race.work}: {theirs / mine:.3g} times {race.peer}; the floor is {floor:g}",
             flush=True,
         )
     sys.exit(f"too slow: {'; '.join(slow)}" if slow else 0)

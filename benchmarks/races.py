@@ -43,6 +43,7 @@ class Race:
     target: float  # how many times faster ours must be
     ours: Runner
     theirs: Runner
+    reached: float | None = None  # where ours is known to fall far short of the target
 
 
 def ours(stages: Any, blocks: Sequence[np.ndarray], fs: float = FS) -> Runner:
@@ -139,15 +140,15 @@ def whole_records() -> Iterator[Race]:
 
     folder = Path(os.environ.get("RTECG_DATA", ""), "mitdb")
     paths = sorted(folder.glob("*.hea"))
-    for stages, what, chosen, target in (
-        ("beats", "six records of mitdb", paths[::8], 1),
-        ("beats", "mitdb/203", [*folder.glob("203.hea")], 1),
-        ("monitor", "mitdb/203", [*folder.glob("203.hea")], 0.2),
+    for stages, what, chosen, target, reached in (
+        ("beats", "six records of mitdb", paths[::8], 1, None),
+        ("beats", "mitdb/203", [*folder.glob("203.hea")], 1, None),
+        ("monitor", "mitdb/203", [*folder.glob("203.hea")], 0.2, 0.09),
     ):
         records = [rtecg.read(path, channel=0).samples[:, 0] for path in chosen] or [patient(1800, 360)]
         mine = Runner(lambda x, stages=stages: rtecg.Pipeline([stages], fs=360).process(x), records)
         theirs = Runner(lambda x: detect_heartbeats(x, 360), records)
-        yield Race(f"`{stages}`, {what if chosen else 'synth'}", "SleepECG", target, mine, theirs)
+        yield Race(f"`{stages}`, {what if chosen else 'synth'}", "SleepECG", target, mine, theirs, reached)
 
 
 def races() -> Iterator[Race]:

@@ -89,6 +89,7 @@ class Beats(BuiltInAnalyser):
         timebase, ticks, align = self.timebase, self.front.ticks, self._align
         start_s = timebase.seconds(input_position(ticks, 0))
         tick_s = timebase.seconds(1 / ticks.step) + timebase.delay
+        unlabelled = self.front.profile != "adult"
         for at, known_at, follows, amplitude, odd, trust in self._state.outbox[:count].tolist():
             index, t, decided = timebase.stamp(input_position(ticks, at), known_at, flow)
             peak, latest = start_s + tick_s * align(at, known_at), decided / timebase.input_fs
@@ -99,6 +100,6 @@ class Beats(BuiltInAnalyser):
             if self._guessing != (trust < (_SURE_AGAIN if self._guessing else _UNSURE)):
                 self._guessing = not self._guessing
                 flow.note(Guessing(index, t, decided, self._guessing))
-            if odd:
+            if odd and unlabelled:
                 flow.note(OddShape(index, t, decided))
             flow.events.append(Beat(index, t, decided, rr, amplitude, peak))
