@@ -143,7 +143,7 @@ def whole_records() -> Iterator[Race]:
     for stages, what, chosen, target, reached in (
         ("beats", "six records of mitdb", paths[::8], 1, None),
         ("beats", "mitdb/203", [*folder.glob("203.hea")], 1, None),
-        ("monitor", "mitdb/203", [*folder.glob("203.hea")], 0.2, 0.09),
+        ("monitor", "mitdb/203", [*folder.glob("203.hea")], 0.2, 0.08),
     ):
         records = [rtecg.read(path, channel=0).samples[:, 0] for path in chosen] or [patient(1800, 360)]
         mine = Runner(lambda x, stages=stages: rtecg.Pipeline([stages], fs=360).process(x), records)

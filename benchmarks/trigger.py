@@ -5,7 +5,6 @@ runs from the serial byte of the deciding sample to the marker at an LSL inlet, 
 """
 
 import json
-import subprocess
 import sys
 import time
 
@@ -14,6 +13,8 @@ import wfdb
 
 import rtecg
 from benchmarks.confine import confine_lsl
+from benchmarks.latency import FS
+from benchmarks.link import RTECG, START_S, native_link
 from tools.beat_model import corpus
 
 EARLIEST_S, LATEST_S = (
@@ -47,30 +48,24 @@ def latencies(seconds: float) -> list[float]:
     confine_lsl()
     import pylsl
 
-    from benchmarks.latency import FS, Link, native_frames
-
-    link, written, found = Link(native_frames()), [], []
+    link, written, found = native_link(FS), [], []
     source, stages = f"serial:{link.port},protocol=native", ["--stage", "monitor", "--stage", "trigger"]
-    command = [sys.executable, "-m", "rtecg", "run", source, *stages, "--to", f"lsl:{link.name}"]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-        try:
-            with link.idling():
-                streams = pylsl.resolve_byprop("name", f"{link.name}-events", timeout=120)
-                inlet = pylsl.StreamInlet(streams[0])
-                inlet.open_stream(10)
-                time.sleep(3)
-            inlet.flush()
-            while len(written) < seconds * FS:
-                if (wait := link._due - time.perf_counter()) <= 0:
-                    written.append(link._write())
-                    continue
-                text, stamp = inlet.pull_sample(wait)
-                arrived, age = time.perf_counter(), pylsl.local_clock() - (stamp or 0)
-                if text and json.loads(text[0])["kind"] == "trigger" and len(written) > FS:
-                    # Its stamp is the moment of its sample, and so tells which write that was.
-                    found.append(arrived - min(written, key=lambda moment: abs(arrived - age - moment)))
-        finally:
-            process.terminate()
+    with link.read_by(*RTECG, "run", source, *stages, "--to", f"lsl:{link.name}"):
+        with link.flowing():
+            streams = pylsl.resolve_byprop("name", f"{link.name}-events", timeout=START_S)
+            inlet = pylsl.StreamInlet(streams[0])
+            inlet.open_stream(10)
+            time.sleep(3)
+        inlet.flush()
+        while len(written) < seconds * FS:
+            if (wait := link.due - time.perf_counter()) <= 0:
+                written.append(link.write())
+                continue
+            text, stamp = inlet.pull_sample(wait)
+            arrived, age = time.perf_counter(), pylsl.local_clock() - (stamp or 0)
+            if text and json.loads(text[0])["kind"] == "trigger" and len(written) > FS:
+                # Its stamp is the moment of its sample, and so tells which write that was.
+                found.append(arrived - min(written, key=lambda moment: abs(arrived - age - moment)))
     return found
 
 

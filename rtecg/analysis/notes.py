@@ -21,7 +21,7 @@ class Condition(Note):
 
 @dataclass(frozen=True, slots=True)
 class OddShape(Note):
-    """From `beats`, just before a beat that is unlike the usual ones, in a heart whose beats get no labels."""
+    """From `beats`, just before a beat that is unlike the usual ones, where beats get no labels."""
 
 
 @dataclass(frozen=True, slots=True)
