@@ -12,9 +12,9 @@ from rtecg.core.stream import Array
 
 _USUAL_OF, _SPREAD_OF = 11, 91  # so many intervals around one give the usual length, and the spread
 # Each limit is a share of the interval: so many times the median spread, but within these bounds.
-_EARLY = 5.0, 0.15, 0.3
+_EARLY = 5.0, 0.2, 0.3
 _EARLY_UNLABELLED = 5.0, 0.08, 0.3  # timing is all that is known of such a beat, so less of a doubt is enough
-_UNTIMELY = 8.0, 0.3, 0.5
+_UNTIMELY = 8.0, 0.4, 0.5
 _MISSED = 1.7  # of the usual length: an interval this long hides a beat, whoever vouches for its ends
 
 
