@@ -40,6 +40,11 @@ def inline(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, fastmath=False, **_PIECE_FLAGS)(function))
 
 
+def inner_loop(function: F) -> F:
+    """As `inline`, but first optimised by itself too. That compiles more slowly, and some loops need it."""
+    return cast(F, numba.njit(forceinline=True, fastmath=False, no_cpython_wrapper=True, **_FLAGS)(function))
+
+
 def subroutine(function: F) -> F:
     """A larger piece of a kernel, which is called rather than copied. Its sums may be reordered."""
     return cast(F, numba.njit(forceinline=False, fastmath=_REORDER, **_PIECE_FLAGS)(function))

@@ -11,7 +11,7 @@ import numpy as np
 from rtecg.filters.adaptive.reference.kernel import TILE, Reference, level, prepare
 from rtecg.filters.iir.kernel import flushed
 from rtecg.kernels import Array, Samples
-from rtecg.kernels.jit import Kernel, inline, record, subroutine
+from rtecg.kernels.jit import Kernel, inner_loop, record, subroutine
 from rtecg.kernels.lanes import WIDTH, peek, poke, summed, where
 
 GUARD = record(
@@ -47,7 +47,7 @@ def _power(u: Array, sign: bool) -> float:
     return total
 
 
-@inline
+@inner_loop
 def _eight_taps(f: LmsState, w: Array, k: int, before: int, start: int, step: float, sign: bool) -> Any:
     """Make the update that was put off. Returns the terms of (old w).u and of v.u."""
     u, v, old = peek(f.reference.line, start + k), peek(f.reference.line, before + k), peek(w, k)
@@ -58,7 +58,7 @@ def _eight_taps(f: LmsState, w: Array, k: int, before: int, start: int, step: fl
     return old * u, v * u
 
 
-@inline
+@inner_loop
 def _cancel(f: LmsState, tile: Samples, c: int, width: int, sign: bool, normalised: bool) -> None:
     """Each update, w += step v, is put off until the pass over the taps that fits the next sample.
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from rtecg.filters.steps.kernel import without_steps
 from rtecg.kernels import Array, Samples
-from rtecg.kernels.jit import inline, record
+from rtecg.kernels.jit import inline, inner_loop, record
 from rtecg.kernels.lanes import WIDTH
 
 TILE = 256  # samples whose vectors are made ready in one go
@@ -89,7 +89,7 @@ def _deal(r: Reference, s: Any, values: Array) -> None:
     s.row, s.place, s.since_gap, s.last = start // r.room, start % r.room, age, last
 
 
-@inline
+@inner_loop
 def prepare(r: Reference, tile: Samples) -> None:
     """Fill `r.vectors` for up to TILE samples."""
     s = r.progress[0]

@@ -15,7 +15,7 @@ import numpy as np
 from rtecg.filters.adaptive.reference.kernel import TILE, Reference, level, prepare
 from rtecg.filters.iir.kernel import flushed
 from rtecg.kernels import Array, Samples
-from rtecg.kernels.jit import inline, kernel, record
+from rtecg.kernels.jit import inline, inner_loop, kernel, record
 
 EXCITATION = record(
     energy=float,  # of one tap, with the same forgetting
@@ -74,9 +74,8 @@ def _bound(f: RlsState, s: Any, P: Array) -> None:
                 _restart(f, s, P)
 
 
-@inline
-def _adapt(f: RlsState, c: int, u: Array, e: float) -> None:
-    s, w, P, p = f.excitation[c], f.weights[c], f.P[c], f.p
+@inner_loop
+def _adapt(f: RlsState, s: Any, w: Array, P: Array, p: Array, u: Array, e: float) -> None:
     s.energy = flushed(f.forget * s.energy + u[0] ** 2)
     _bound(f, s, P)
     denominator = f.forget
@@ -104,7 +103,7 @@ def rls(f: RlsState, x: Samples) -> int:
         for c in range(x.shape[1]):
             if c == r.column:
                 continue
-            w, P = f.weights[c], f.P[c]
+            s, w, P, p = f.excitation[c], f.weights[c], f.P[c], f.p
             for n in range(len(tile)):
                 d, vector = tile[n, c], r.vectors[n]
                 if d != d or vector.age == 0:
@@ -116,7 +115,7 @@ def rls(f: RlsState, x: Samples) -> int:
                 tile[n, c] = d - y
                 wanted = level(f.levels[c], f.steps[c], d, u[0]) if f.settled else d
                 if vector.age >= r.span:
-                    _adapt(f, c, u, wanted - y)
+                    _adapt(f, s, w, P, p, u, wanted - y)
             for i in range(len(w)):
                 w[i] = flushed(w[i])
                 for j in range(len(w)):
