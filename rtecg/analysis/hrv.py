@@ -13,6 +13,7 @@ from rtecg.core.stage import Flow
 from rtecg.core.stream import Array, StreamInfo
 
 _FEWEST = 5
+_CUT_OFF_S = 0.06  # a beat this near the end of a recording has lost part of its QRS, so its peak is unsure
 _OFF, _MOST_OFF, _DEVIATIONS = 0.2, 0.45, 7.0
 
 
@@ -77,6 +78,8 @@ class Variability(BuiltInAnalyser):
         self.due = max(math.ceil(self._reports * self.every * self._fs) - 1, now + 1)
 
     def flush(self, flow: Flow) -> None:
+        if self._times and self._times[-1] > flow.end / self._fs - _CUT_OFF_S:
+            self._intervals[-1] = math.nan
         self._report(flow.end - 1, flow)
 
     def _report(self, now: int, flow: Flow) -> None:
