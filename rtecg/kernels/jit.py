@@ -42,7 +42,8 @@ def inline(function: F) -> F:
 
 def inner_loop(function: F) -> F:
     """As `inline`, but first optimised by itself too. That compiles more slowly, and some loops need it."""
-    return cast(F, numba.njit(forceinline=True, fastmath=False, no_cpython_wrapper=True, **_FLAGS)(function))
+    flags = _PIECE_FLAGS | {"pipeline_class": None}
+    return cast(F, numba.njit(forceinline=True, fastmath=False, **flags)(function))
 
 
 def subroutine(function: F) -> F:
