@@ -42,7 +42,7 @@ def inline(function: F) -> F:
 
 def inner_loop(function: F) -> F:
     """As `inline`, but first optimised by itself too. That compiles more slowly, and some loops need it."""
-    flags = _PIECE_FLAGS | {"pipeline_class": None}
+    flags: dict[str, Any] = _PIECE_FLAGS | {"pipeline_class": None}
     return cast(F, numba.njit(forceinline=True, fastmath=False, **flags)(function))
 
 
