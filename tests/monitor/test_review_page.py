@@ -103,6 +103,7 @@ def test_a_file_is_searched_measured_corrected_and_printed(page, tmp_path):
 
         one, two = [beat["t"] for beat in state["beats"] if beat["t"] > state["start"] + 1][:2]
         page.mouse.click(*place(one))
+        expect(page.locator("#chosen")).to_have_text("Normal")  # a key works once its button is drawn
         page.keyboard.press("v")
         expect(page.locator("#chosen")).to_have_text("Ventricular, corrected")
         page.keyboard.press("ArrowRight")
